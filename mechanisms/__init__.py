@@ -1,0 +1,1 @@
+"""Internal: the rules and the mathematics, from frozen data to frozen results."""

@@ -1,0 +1,32 @@
+"""Array types and the few array operations that every mechanism needs."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+Names = NDArray[np.object_]
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
+    """Divide elementwise, giving zero where the denominator is zero."""
+    out = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
+    return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))
+
+
+class Grouping:
+    """Sums the members of groups, such as the users at each bus, for many hours at once."""
+
+    def __init__(self, group: Ints, size: int, weight: Floats | None = None) -> None:
+        weight = np.ones(len(group)) if weight is None else weight
+        self.group = group
+        self.matrix = sparse.csr_array(
+            (weight, (group, np.arange(len(group)))), shape=(size, len(group))
+        )
+
+    def sum(self, values: Floats) -> Floats:
+        """(members,) to (groups,), or (hours, members) to (hours, groups)."""
+        return (self.matrix @ values.T).T

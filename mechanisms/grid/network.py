@@ -1,0 +1,107 @@
+"""The network: buses, lines, generators and loads. Impedances are per unit on `base_mva`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names
+from mechanisms.grid.table import Table, column
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Table):
+    area: Names = column(object, "1")
+    is_reference: Bools = column(bool, False)
+    holds_voltage: Bools = column(bool, True)  # in an AC flow, if it has a generator
+    base_kv: Floats = column(float, np.nan)
+    shunt_mvar: Floats = column(float, 0.0)
+    voltage_pu: Floats = column(float, 1.0)
+    angle_deg: Floats = column(float, 0.0)
+    longitude: Floats = column(float, np.nan)
+    latitude: Floats = column(float, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(Table):
+    from_bus: Ints = column(np.intp)
+    to_bus: Ints = column(np.intp)
+    reactance: Floats = column(float)
+    resistance: Floats = column(float, 0.0)
+    charging: Floats = column(float, 0.0)
+    tap: Floats = column(float, 1.0)
+    shift_deg: Floats = column(float, 0.0)
+    limit_mw: Floats = column(float, np.inf)
+    min_angle_deg: Floats = column(float, -np.inf)
+    max_angle_deg: Floats = column(float, np.inf)
+    length_km: Floats = column(float, np.nan)  # NaN where the case does not say
+    annual_cost: Floats = column(float, np.nan)
+    owner: Names = column(object, "Transco")
+    in_service: Bools = column(bool, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Table):
+    bus: Ints = column(np.intp)
+    max_mw: Floats = column(float)
+    min_mw: Floats = column(float, 0.0)  # negative for a unit that can consume
+    cost: Names = column(object, None)  # a CostCurve each, or None in a case without costs
+    fuel: Names = column(object, "")
+    mw: Floats = column(float, 0.0)  # the case's own dispatch
+    mvar: Floats = column(float, 0.0)
+    min_mvar: Floats = column(float, -np.inf)
+    max_mvar: Floats = column(float, np.inf)
+    voltage_pu: Floats = column(float, 1.0)
+    in_service: Bools = column(bool, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Table):
+    bus: Ints = column(np.intp)
+    mw: Floats = column(float)
+    mvar: Floats = column(float, 0.0)
+    shunt_mw: Floats = column(float, 0.0)  # drawn by the bus's conductance at 1 p.u.
+
+    @property
+    def dc_mw(self) -> Floats:
+        """Demand in the DC model, which counts shunt conductance as load."""
+        return self.mw + self.shunt_mw
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A "user" is a generator or a load. Arrays over users hold the generators first."""
+
+    buses: Buses
+    lines: Lines
+    generators: Generators
+    loads: Loads
+    base_mva: float = 100.0
+
+    def live(self) -> "Network":
+        """The network without the lines and generators that are out of service."""
+        return replace(
+            self,
+            lines=self.lines.take(self.lines.in_service),
+            generators=self.generators.take(self.generators.in_service),
+        )
+
+    @cached_property
+    def user_name(self) -> Names:
+        return np.concatenate([self.generators.name, self.loads.name])
+
+    @cached_property
+    def user_bus(self) -> Ints:
+        return np.concatenate([self.generators.bus, self.loads.bus])
+
+    @cached_property
+    def generators_by_bus(self) -> Grouping:
+        return Grouping(self.generators.bus, len(self.buses))
+
+    @cached_property
+    def loads_by_bus(self) -> Grouping:
+        return Grouping(self.loads.bus, len(self.buses))
+
+    def injection_mw(self, generator_mw: Floats, load_mw: Floats) -> Floats:
+        """Net injection at each bus: (buses,), or (hours, buses) from hourly arrays."""
+        return self.generators_by_bus.sum(generator_mw) - self.loads_by_bus.sum(load_mw)

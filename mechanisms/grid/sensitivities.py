@@ -1,0 +1,115 @@
+"""DC power flow on MATPOWER's model, from one sparse factorisation."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from mechanisms.arrays import Floats, Ints
+from mechanisms.errors import InputError, listing
+from mechanisms.grid.network import Network
+
+# Up to here a dense line-by-bus matrix is small, and faster than a sparse solve.
+DENSE_BUSES = 300
+
+
+class Sensitivities:
+    """H, the MW on each line for one MW sent from a bus to its island's slack bus.
+
+    A line that is out of service keeps its row, which is zero.
+    """
+
+    def __init__(self, network: Network) -> None:
+        lines, buses = network.lines, len(network.buses)
+        self.network = network
+        self.mw_per_radian = network.base_mva * lines.in_service / _reactance(network)
+        rows = np.flatnonzero(lines.in_service)
+        ends = (np.tile(rows, 2), np.concatenate([lines.from_bus[rows], lines.to_bus[rows]]))
+        signs = np.repeat([1.0, -1.0], len(rows))
+        self.incidence = sparse.csr_array((signs, ends), shape=(len(lines), buses))
+        self.islands, island = connected_components(self.incidence.T @ self.incidence)
+        self.island: Ints = island.astype(np.intp)
+        self.slack = _slack_buses(network, self.island)
+        self._free = np.setdiff1d(np.arange(buses), self.slack)
+        self._angle_to_flow = sparse.diags_array(self.mw_per_radian) @ self.incidence[:, self._free]
+        self._factors = _factorise(network, self.incidence[:, self._free].T @ self._angle_to_flow)
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        """From-to flows with the phase shifters' effect: (..., buses) to (..., lines)."""
+        flow_mw = self.transfer(injection_mw)
+        flow_mw += self.shifter_flow_mw
+        return flow_mw
+
+    def transfer(self, injection_mw: Floats) -> Floats:
+        """H times the injections, without the phase shifters: (..., buses) to (..., lines)."""
+        if len(self.island) <= DENSE_BUSES:
+            return injection_mw @ self._dense.T
+        return (self._angle_to_flow @ self._factors.solve(injection_mw.T[self._free])).T
+
+    def potential(self, line_weight: Floats) -> Floats:
+        """The weighted sum of H's rows: (..., lines) to (..., buses)."""
+        potential = np.zeros((*line_weight.shape[:-1], len(self.island)))
+        potential.T[self._free] = self._factors.solve(self._angle_to_flow.T @ line_weight.T)
+        return potential
+
+    def rows(self, lines: Ints) -> Floats:
+        """The rows of H for some lines: (len(lines), buses)."""
+        chosen = np.zeros((len(lines), len(self.mw_per_radian)))
+        chosen[np.arange(len(lines)), lines] = 1.0
+        return self.potential(chosen)
+
+    @cached_property
+    def shifter_flow_mw(self) -> Floats:
+        """The flow that phase shifters drive round the network at zero injections: (lines,)."""
+        own_mw = -self.mw_per_radian * np.radians(self.network.lines.shift_deg)
+        return own_mw - self.transfer(self.incidence.T @ own_mw)
+
+    @cached_property
+    def flow_bounds_mw(self) -> tuple[Floats, Floats]:
+        """The least and greatest from-to flow that each line's rating and angle limits allow."""
+        lines = self.network.lines
+        angles = np.radians([lines.min_angle_deg, lines.max_angle_deg] - lines.shift_deg)
+        susceptance = np.where(lines.in_service, self.mw_per_radian, 1.0)
+        low, high = np.sort(susceptance * angles, axis=0)
+        return (
+            np.where(lines.in_service, np.maximum(low, -lines.limit_mw), -np.inf),
+            np.where(lines.in_service, np.minimum(high, lines.limit_mw), np.inf),
+        )
+
+    @cached_property
+    def _dense(self) -> Floats:
+        return self.rows(np.arange(len(self.mw_per_radian)))
+
+
+def _reactance(network: Network) -> Floats:
+    lines = network.lines
+    if (shorted := lines.in_service & (lines.reactance == 0)).any():
+        raise InputError(
+            "a DC flow needs a reactance other than zero; give a small one, such as 1e-5",
+            place=f"line {listing(lines.name[shorted])}",
+        )
+    return np.where(lines.in_service, lines.reactance * lines.tap, 1.0)
+
+
+def _slack_buses(network: Network, island: Ints) -> Ints:
+    """Each island's reference bus, or its first bus where it has none."""
+    preferred = np.argsort(~network.buses.is_reference, kind="stable")
+    return preferred[np.unique(island[preferred], return_index=True)[1]]
+
+
+def _factorise(network: Network, susceptance: sparse.sparray) -> sparse.linalg.SuperLU:
+    try:
+        return splu(
+            sparse.csc_array(susceptance),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        negative = network.lines.name[network.lines.reactance < 0]
+        raise InputError(
+            "negative reactances cancel the others, so the flows are undefined",
+            place=f"line {listing(negative)}",
+        ) from None

@@ -1,0 +1,1 @@
+"""Internal: from what a user wrote to validated objects."""
