@@ -1,0 +1,1 @@
+"""Hourly DC optimal power flow: from offers and bids to dispatch, flows and prices."""

@@ -1,0 +1,138 @@
+"""What generators and loads bring to the market for a block of hours."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints
+from mechanisms.errors import InputError, listing
+from mechanisms.grid.network import Network
+
+SELL, BUY = 1.0, -1.0
+
+
+@dataclass(frozen=True)
+class PriceLimits:
+    """Fixed demand is shed at the cap, and fixed output is spilled at the floor."""
+
+    cap: float = 10_000.0
+    floor: float = -10_000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Offers to sell and bids to buy, each for any amount from zero to its `mw`.
+
+    After x MW, the next MW of an offer asks price + slope x, and of a bid pays price - slope x.
+    """
+
+    user: Ints  # (steps,), generators first and then loads
+    side: Floats  # (steps,), SELL or BUY
+    mw: Floats  # (hours, steps)
+    price: Floats  # (steps,), or (hours, steps) if it changes within the block
+    slope: Floats  # (steps,)
+
+    def during(self, hours: slice | Ints) -> "Steps":
+        price = self.price if self.price.ndim == 1 else self.price[hours]
+        return replace(self, mw=self.mw[hours], price=price)
+
+    def joined(self, other: "Steps") -> "Steps":
+        both = (self, other)
+        hourly = self.price.ndim == 2 or other.price.ndim == 2
+        prices = [np.broadcast_to(s.price, s.mw.shape) if hourly else s.price for s in both]
+        return Steps(
+            user=np.concatenate([steps.user for steps in both]),
+            side=np.concatenate([steps.side for steps in both]),
+            mw=np.hstack([steps.mw for steps in both]),
+            price=np.hstack(prices),
+            slope=np.concatenate([steps.slope for steps in both]),
+        )
+
+    def cost(self, accepted_mw: Floats) -> Floats:
+        """Offered cost, or minus the bid value, of each step: (hours, steps)."""
+        return accepted_mw * (self.side * self.price + self.slope * accepted_mw / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    fixed_mw: Floats  # (hours, users): injected whatever the price; demand is negative
+    steps: Steps
+
+    def __len__(self) -> int:
+        return len(self.fixed_mw)
+
+    def during(self, hours: slice | Ints) -> "Orders":
+        return Orders(self.fixed_mw[hours], self.steps.during(hours))
+
+
+@dataclass(frozen=True, eq=False)
+class CostSteps:
+    """Every generator's true cost, as steps above its lowest output."""
+
+    generator: Ints  # (steps,)
+    start_mw: Floats  # (steps,), the unit's output where the step begins
+    mw: Floats
+    price: Floats
+    slope: Floats
+    lowest_mw: Floats  # (generators,)
+    lowest_cost: Floats  # (generators,), per hour at the lowest output
+
+    @classmethod
+    def of(cls, network: Network, honour_minimum: bool = True) -> "CostSteps":
+        units = network.generators
+        if without := [name for name, cost in zip(units.name, units.cost, strict=True) if not cost]:
+            raise InputError(f"a market needs costs, and none are given for {listing(without)}")
+        lowest_mw = units.min_mw if honour_minimum else np.minimum(units.min_mw, 0.0)
+        rows: list[tuple[float, ...]] = []
+        for unit, (curve, low, high) in enumerate(
+            zip(units.cost, lowest_mw, units.max_mw, strict=True)
+        ):
+            width, price = curve.steps(low, high)
+            steps = zip(low + np.cumsum(width) - width, width, price, strict=True)
+            rows += [(unit, *step, curve.slope) for step in steps if step[1] > 0]
+        generator, *columns = np.array(rows).reshape(-1, 5).T.copy()
+        lowest_cost = [curve.cost(low) for curve, low in zip(units.cost, lowest_mw, strict=True)]
+        start_mw, mw, price, slope = columns
+        return cls(
+            generator.astype(np.intp), start_mw, mw, price, slope, lowest_mw, np.array(lowest_cost)
+        )
+
+    @cached_property
+    def _sides(self) -> Floats:
+        return np.full(len(self.mw), SELL)
+
+    def orders(self, demand_mw: Floats, available_mw: Floats | None = None) -> Orders:
+        """Offers at true cost against fixed demand, (hours, loads).
+
+        `available_mw`, (hours, generators), caps each unit's output from its dearest step down.
+        """
+        hours, units = len(demand_mw), len(self.lowest_mw)
+        fixed_mw = np.empty((hours, units + demand_mw.shape[1]))
+        np.negative(demand_mw, out=fixed_mw[:, units:])
+        if available_mw is None:
+            fixed_mw[:, :units], mw = (
+                self.lowest_mw,
+                np.broadcast_to(self.mw, (hours, len(self.mw))),
+            )
+        else:
+            fixed_mw[:, :units] = np.minimum(self.lowest_mw, available_mw)
+            mw = np.clip(available_mw[:, self.generator] - self.start_mw, 0.0, self.mw)
+        return Orders(fixed_mw, Steps(self.generator, self._sides, mw, self.price, self.slope))
+
+
+def last_resorts(orders: Orders, limits: PriceLimits) -> Steps:
+    """Steps that undo what is fixed: shedding at the price cap, and spill at the floor."""
+    steps, users = orders.steps, orders.fixed_mw.shape[1]
+    most_mw = orders.fixed_mw.copy()  # what a unit can give up by its own offers is not shed
+    np.add.at(most_mw.T, steps.user[steps.side == SELL], steps.mw.T[steps.side == SELL])
+    mw = np.hstack([-most_mw, orders.fixed_mw]).clip(min=0.0)
+    used = np.flatnonzero(mw.any(axis=0))
+    sheds = used < users
+    return Steps(
+        user=used % users,
+        side=np.where(sheds, SELL, BUY),
+        mw=mw[:, used],
+        price=np.where(sheds, float(limits.cap), float(limits.floor)),
+        slope=np.zeros(len(used)),
+    )

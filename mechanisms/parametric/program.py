@@ -1,0 +1,59 @@
+"""The program that every hour shares, and the hourly data that completes it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.arrays import Floats
+
+# How far a proven optimum may stray past a bound, and a multiplier past zero.
+MW_TOLERANCE = 1e-7
+PRICE_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise price x + slope x^2 / 2, with low <= matrix x + offset <= high, 0 <= x <= width.
+
+    Only `offset` (rows,) and `width` (columns,) change from hour to hour.
+    """
+
+    price: Floats  # (columns,)
+    slope: Floats  # (columns,), none negative
+    matrix: Floats  # (rows, columns)
+    low: Floats  # (rows,)
+    high: Floats  # (rows,)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return not self.slope.any()
+
+    def with_rows(self, matrix: Floats, low: Floats, high: Floats) -> "Program":
+        return replace(
+            self,
+            matrix=np.vstack([self.matrix, matrix]),
+            low=np.append(self.low, low),
+            high=np.append(self.high, high),
+        )
+
+    def reduced_cost(self, x: Floats, multiplier: Floats) -> Floats:
+        """The Lagrangian's gradient: zero for a marginal column, negative for one at its width."""
+        return self.price + self.slope * x + multiplier @ self.matrix
+
+    def allows(self, activity: Floats) -> np.ndarray:
+        """Whether each hour's row activities, (hours, rows), are within bounds: (hours,)."""
+        return ((activity >= self.low - MW_TOLERANCE) & (activity <= self.high + MW_TOLERANCE)).all(
+            axis=-1
+        )
+
+
+class Point(NamedTuple):
+    """A solution, for one hour or with a leading axis of hours.
+
+    A multiplier is positive when its row binds at `high`, and negative at `low`.
+    """
+
+    x: Floats
+    multiplier: Floats

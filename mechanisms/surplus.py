@@ -1,0 +1,70 @@
+"""The merchandising surplus: what loads pay less what generators earn, and where it arises."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints
+from mechanisms.clearing.cleared import Cleared
+from mechanisms.grid.network import Network
+from mechanisms.grid.sensitivities import Sensitivities
+from mechanisms.grid.tracing import source_mix
+
+NEGLIGIBLE_RENT = 1e-6
+_TRACED_CELLS = 1_000_000  # hours times buses times sources, traced at once
+
+
+def merchandising_surplus(cleared: Cleared) -> Floats:
+    """(hours,)"""
+    return -(cleared.user_mw * cleared.lmp[:, cleared.network.user_bus]).sum(axis=1)
+
+
+def shifter_term(cleared: Cleared, grid: Sensitivities) -> Floats:
+    """What is added to the line rents to give the surplus: (hours,).
+
+    The flow that phase shifters drive earns rent on a full line, and no user pays for it.
+    """
+    return -cleared.shadow_price @ grid.shifter_flow_mw[cleared.watched]
+
+
+def priority(rent: Floats) -> Ints:
+    """Each line's place in the order of rent, from 1. Equal rents share a place."""
+    rounded = -np.round(rent, 6)
+    return np.searchsorted(np.sort(rounded), rounded) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Exchanges:
+    """What each user that injects delivered to each user that withdraws, over some hours."""
+
+    sources: Ints  # users
+    sinks: Ints  # users
+    mwh: Floats  # (sinks, sources)
+    surplus: Floats  # (sinks, sources): MWh times the price difference, which may be negative
+
+
+def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Floats) -> Exchanges:
+    """Pair sources with sinks by proportional sharing. The arrays have a row for each hour."""
+    sources = np.flatnonzero((user_mw > 0).any(axis=0))
+    sinks = np.flatnonzero((user_mw < 0).any(axis=0))
+    sent_mw, taken_mw = user_mw[:, sources].clip(min=0.0), -user_mw[:, sinks].clip(max=0.0)
+    source_bus, sink_bus = network.user_bus[sources], network.user_bus[sinks]
+    mwh, surplus = np.zeros((2, len(sinks), len(sources)))
+    size = max(1, _TRACED_CELLS // max(1, len(network.buses) * len(sources)))
+    for hours in (slice(start, start + size) for start in range(0, len(lmp), size)):
+        mix = source_mix(network, flow_mw[hours], source_bus, sent_mw[hours])
+        mix = mix.transpose(1, 0, 2)[sink_bus]  # (sinks, hours, sources)
+        taken = taken_mw[hours].T[:, None, :]
+        paid = taken * lmp[hours, sink_bus].T[:, None, :]
+        mwh += (taken @ mix)[:, 0]
+        surplus += (paid @ mix)[:, 0]
+        mix *= lmp[hours, source_bus]
+        surplus -= (taken @ mix)[:, 0]
+    return Exchanges(sources, sinks, mwh, surplus)
+
+
+def line_parts(cleared: Cleared, exchanges: Exchanges) -> Floats:
+    """Each watched line's part of each exchange's surplus in one hour: (watched, sinks, sources)."""
+    rows = cleared.watched_rows[:, cleared.network.user_bus]
+    carried = rows[:, None, exchanges.sources] - rows[:, exchanges.sinks, None]
+    return cleared.shadow_price[0, :, None, None] * carried * exchanges.mwh

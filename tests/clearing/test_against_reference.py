@@ -1,0 +1,142 @@
+"""The fast path against the plain Pyomo model, on random networks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mechanisms.clearing.market import Market
+from mechanisms.clearing.orders import BUY, CostSteps, Orders, PriceLimits, Steps
+from mechanisms.clearing.reference import clear_hour
+from tests.networks import by_name, random_network, seeds, shuffled, with_columns
+
+LIMITS = PriceLimits(cap=500.0, floor=-100.0)
+HOURS = 30
+
+
+def random_market(seed, sloped, ties, islands=1):
+    """Hours with shortages, forced output, demand bids, outages and a phase shifter."""
+    rng = np.random.default_rng(seed)
+    network = random_network(seed, islands=islands, sloped=sloped, round_numbers=ties)
+    units, loads, lines = len(network.generators), len(network.loads), len(network.lines)
+    network = with_columns(network, "generators", min_mw=rng.choice([0.0, 0, 0, 40, -20], units))
+    network = with_columns(
+        network,
+        "lines",
+        in_service=rng.random(lines) < 0.9,
+        shift_deg=np.where(np.arange(lines) == 0, rng.choice([0.0, 1.0]), 0.0),
+    )
+
+    def factors(low, high, *shape):
+        values = rng.uniform(low, high, shape)
+        return np.round(2 * values) / 2 if ties else values
+
+    demand_mw = network.loads.mw * factors(0.2, 2.5, HOURS, 1) * factors(0.5, 1.5, HOURS, loads)
+    available_mw = network.generators.max_mw * factors(0, 3, HOURS, units).clip(max=1)
+    orders = CostSteps.of(network).orders(demand_mw, available_mw)
+    bids = Steps(
+        user=units + np.arange(2),
+        side=np.full(2, BUY),
+        mw=20 * factors(0, 1, HOURS, 2),
+        price=20 * factors(1, 2, 2),
+        slope=np.zeros(2),
+    )
+    return network, Orders(orders.fixed_mw, orders.steps.joined(bids))
+
+
+def objective(cleared, orders):
+    offered = orders.steps.cost(cleared.accepted_mw).sum(axis=1)
+    return offered + LIMITS.cap * cleared.shed_mw.sum(1) - LIMITS.floor * cleared.spilled_mw.sum(1)
+
+
+markets = st.builds(random_market, seeds, st.booleans(), st.booleans(), st.integers(1, 2))
+
+
+@given(markets, st.booleans())
+def test_cost_equals_the_reference(market, exact_ties):
+    network, orders = market
+    cost = objective(Market(network, LIMITS, exact_ties).clear(orders), orders)
+    for hour in (0, HOURS // 2, HOURS - 1):
+        reference = clear_hour(network, orders.during([hour]), LIMITS)
+        assert cost[hour] == pytest.approx(reference.objective, rel=1e-6, abs=1e-4)
+
+
+@given(seeds, st.booleans())
+def test_prices_and_flows_equal_the_reference_where_unique(seed, sloped):
+    network = random_network(seed, sloped=sloped)
+    demand_mw = network.loads.mw * np.linspace(0.5, 1.5, HOURS)[:, None]
+    orders = CostSteps.of(network).orders(demand_mw)
+    cleared = Market(network, LIMITS).clear(orders)
+    reference = clear_hour(network, orders.during([HOURS - 1]), LIMITS)
+    assert cleared.lmp[-1] == pytest.approx(reference.lmp, abs=1e-5 if sloped else 1e-7)
+    if not cleared.shed_mw[-1].any():
+        assert cleared.flow_mw[-1] == pytest.approx(reference.flow_mw, abs=1e-3 if sloped else 1e-6)
+
+
+@given(markets)
+def test_every_hour_is_a_competitive_equilibrium(market):
+    """Feasible, with nobody wanting another quantity at its price: so the prices are valid."""
+    network, orders = market
+    cleared, steps = Market(network, LIMITS).clear(orders), orders.steps
+    lines, flow_mw = network.lines, cleared.flow_mw
+    unbalanced = np.zeros((len(network.buses), HOURS))
+    for bus, mw in (
+        (network.user_bus, cleared.user_mw),
+        (lines.to_bus, flow_mw),
+        (lines.from_bus, -flow_mw),
+    ):
+        np.add.at(unbalanced, bus, mw.T)
+    assert np.abs(unbalanced).max() < 1e-6
+    assert (np.abs(flow_mw) <= lines.limit_mw + 1e-6).all()
+    gain = steps.side * (cleared.lmp[:, network.user_bus[steps.user]] - steps.price)
+    gain -= steps.slope * cleared.accepted_mw
+    assert not ((gain > 1e-6) & (cleared.accepted_mw < steps.mw - 1e-6)).any()
+    assert not ((gain < -1e-6) & (cleared.accepted_mw > 1e-6)).any()
+    at_limit = np.abs(cleared.shadow_price) * lines.limit_mw[cleared.watched]
+    assert cleared.rent == pytest.approx(at_limit, abs=1e-4)
+
+
+@given(markets)
+def test_reused_sets_cost_what_a_fresh_solve_does(market):
+    network, orders = market
+    warm = Market(network, LIMITS)
+    warm.clear(orders)
+    together = objective(warm.clear(orders), orders)
+    for hour in range(0, HOURS, 5):
+        alone = orders.during([hour])
+        fresh = objective(Market(network, LIMITS).clear(alone), alone)
+        assert together[hour] == pytest.approx(fresh[0], rel=1e-9, abs=1e-5)
+
+
+@given(markets, seeds)
+def test_sets_are_dropped_when_offers_change(market, seed):
+    network, orders = market
+    warm, rng = Market(network, LIMITS), np.random.default_rng(seed)
+    warm.clear(orders)
+    steps = orders.steps
+    for change in (
+        {"price": rng.permutation(steps.price)},
+        {"price": steps.price + rng.uniform(0, 20, steps.mw.shape).round()},
+        {"slope": steps.slope * 3},
+        {"mw": steps.mw / 2},
+    ):
+        changed = replace(orders, steps=replace(steps, **change))
+        fresh = objective(Market(network, LIMITS).clear(changed), changed)
+        assert objective(warm.clear(changed), changed) == pytest.approx(fresh, rel=1e-9, abs=1e-5)
+        reference = clear_hour(network, changed.during([HOURS - 1]), LIMITS)
+        assert fresh[-1] == pytest.approx(reference.objective, rel=1e-6, abs=1e-4)
+
+
+@given(seeds, st.booleans(), st.booleans())
+def test_dispatch_does_not_depend_on_slack_bus_or_row_order(seed, sloped, ties):
+    network = random_network(seed, sloped=sloped, round_numbers=ties)
+    results = []
+    for version in network, shuffled(network, seed):
+        orders = CostSteps.of(version).orders(1.37 * version.loads.mw[None])
+        cleared = Market(version, LIMITS, exact_ties=True).clear(orders)
+        results.append(by_name(version.user_name, cleared.user_mw[0]))
+        if not ties:
+            results[-1] |= by_name(version.buses.name, cleared.lmp[0])
+    assert results[0] == pytest.approx(results[1], abs=1e-5)
