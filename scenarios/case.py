@@ -22,6 +22,14 @@ class Series:
     first_year: int | None = None  # None when the file has no dates
 
 
+@dataclass(frozen=True)
+class TableSource:
+    """Where a table is, for `read_table(source.path, ..., sheet=source.sheet)`."""
+
+    path: Path
+    sheet: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     network: Network  # with its out-of-service lines and generators
@@ -30,3 +38,4 @@ class Case:
     notes: tuple[str, ...] = ()  # what was left out or assumed
     demand: Series | None = None  # by load
     availability: Series | None = None  # by generator
+    candidates: TableSource | None = None  # lines that could be built, not yet read

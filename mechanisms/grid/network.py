@@ -32,6 +32,7 @@ class Lines(Table):
     tap: Floats = column(float, 1.0)
     shift_deg: Floats = column(float, 0.0)
     limit_mw: Floats = column(float, np.inf)
+    emergency_limit_mw: Floats = column(float, np.nan)  # NaN where the case does not say
     min_angle_deg: Floats = column(float, -np.inf)
     max_angle_deg: Floats = column(float, np.inf)
     length_km: Floats = column(float, np.nan)  # NaN where the case does not say
@@ -47,6 +48,7 @@ class Generators(Table):
     min_mw: Floats = column(float, 0.0)  # negative for a unit that can consume
     cost: Names = column(object, None)  # a CostCurve each, or None in a case without costs
     fuel: Names = column(object, "")
+    firm: Names = column(object, "")  # the company that owns it; empty if it stands alone
     mw: Floats = column(float, 0.0)  # the case's own dispatch
     mvar: Floats = column(float, 0.0)
     min_mvar: Floats = column(float, -np.inf)

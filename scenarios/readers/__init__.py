@@ -1,0 +1,1 @@
+"""From the files that users have to validated networks, tables and series."""

@@ -1,0 +1,24 @@
+"""A table of each line's yearly cost, and perhaps its owner."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from mechanisms.errors import InputError
+from mechanisms.grid.network import Network
+from scenarios.readers.table import read_table
+
+
+def read_line_costs(path: str | Path, network: Network) -> Network:
+    """The network with the table's costs and owners. Lines that it omits keep their own."""
+    lines = network.lines
+    with read_table(path, ["line", "annual_cost"], ["owner"]) as table:
+        rows = table.rows_of("line", lines.name, "line")
+        table.reject_repeats(rows, "line")
+        cost, owner = table.numbers("annual_cost"), table.text("owner", default="")
+        table.reject(cost < 0, "annual_cost", "is negative")
+    if not len(table):
+        raise InputError("the table lists no lines", path)
+    costs, owners = lines.annual_cost.copy(), lines.owner.copy()
+    costs[rows] = cost
+    owners[rows[owner != ""]] = owner[owner != ""]
+    return replace(network, lines=replace(lines, annual_cost=costs, owner=owners))

@@ -1,0 +1,50 @@
+"""Finds the row that a name refers to, however the name was typed."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mechanisms.arrays import Ints
+from mechanisms.errors import suggestion
+from scenarios.readers.problems import Problems, quoted
+
+_MOST_SUGGESTED_FROM = 5000  # comparing spellings is slow
+
+
+class NameIndex:
+    """An exact match wins. Failing that, letter case and a trailing `.0` do not matter."""
+
+    def __init__(self, names: Iterable[str], noun: str) -> None:
+        self.noun = noun
+        self._exact = {name: row for row, name in enumerate(names)}
+        self._loose: dict[str, int] = {}
+        for name, row in self._exact.items():
+            self._loose[_loosely(name)] = -1 if _loosely(name) in self._loose else row
+
+    def find(self, name: str) -> int:
+        """The name's row, or -1."""
+        return self._exact[name] if name in self._exact else self._loose.get(_loosely(name), -1)
+
+    def find_all(
+        self, names: Iterable[str], file: object, places: Sequence[str], problems: Problems
+    ) -> Ints:
+        """Each name's row. An unknown one is a problem; a blank was reported when it was read."""
+        names = list(names)
+        rows = np.array([self.find(name) for name in names], dtype=np.intp)
+        for at in np.flatnonzero(rows < 0):
+            if names[at]:
+                problems.add(self.unknown(names[at]), file, places[at])
+        return rows
+
+    def unknown(self, name: str) -> str:
+        cause = f"there is no {self.noun} {quoted(name)}"
+        if len(self._exact) > _MOST_SUGGESTED_FROM:
+            return cause
+        return f"{cause}; {suggestion(name[:100], self._exact)}"
+
+
+def _loosely(name: str) -> str:
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"^(\d++)[.,]0++$", r"\1", " ".join(folded.split()))

@@ -1,0 +1,166 @@
+"""A network as plain tables: a folder of CSV files, or the sheets of one workbook."""
+
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mechanisms.errors import InputError, listing
+from mechanisms.grid.costs import CostCurve
+from mechanisms.grid.network import Buses, Generators, Lines, Loads
+from mechanisms.grid.table import Table
+from scenarios.case import Case, TableSource
+from scenarios.readers.assembly import BUS_COLUMNS, Rows, assemble, default_names
+from scenarios.readers.problems import Problems
+from scenarios.readers.sheets import is_workbook, sheet_names
+from scenarios.readers.table import InputTable, column_key, read_table
+
+MAX_STEPS = 100
+
+# Each table's name, its kind, and the heading of its names.
+TABLES: dict[str, tuple[type[Table], str]] = {
+    "buses": (Buses, "bus"),
+    "lines": (Lines, "line"),
+    "generators": (Generators, "generator"),
+    "loads": (Loads, "load"),
+}
+STEP_COLUMNS = [(f"step_{n}_mw", f"step_{n}_price") for n in range(2, MAX_STEPS + 1)]
+_COST_COLUMNS = ["price", "slope", "no_load_cost", *(key for step in STEP_COLUMNS for key in step)]
+_OTHER_TABLES = ("system", "candidates", "demand", "availability")
+_LETTERS = {"lines": "L", "generators": "G", "loads": "D"}
+_ALIASES = {
+    "buses": {"name": "bus"},
+    "lines": {"name": "line", "from": "from_bus", "to": "to_bus", "x": "reactance"}
+    | {"r": "resistance", "status": "in_service"}
+    | dict.fromkeys(["limit", "rating", "rating_mw", "capacity", "capacity_mw"], "limit_mw"),
+    "generators": {"name": "generator", "capacity_mw": "max_mw", "pmax": "max_mw"}
+    | {"pmin": "min_mw", "marginal_cost": "price", "cost": "price", "status": "in_service"},
+    "loads": {"name": "load", "demand_mw": "mw", "load_mw": "mw"},
+}
+
+
+def read_plain(path: Path) -> Case:
+    sources, problems = _sources(path), Problems()
+    rows, notes, base_mva = {}, list[str](), 100.0
+    for name in TABLES:
+        with problems.caught():
+            table = _open(name, sources[name], problems)
+            rows[name] = Rows(table.path, table.places, _columns(name, table))
+            notes += table.notes
+    if "system" in sources:
+        with problems.caught():
+            base_mva = _base_mva(sources["system"])
+    if len(rows) < len(TABLES):
+        problems.check()
+    network, more = assemble(**rows, base_mva=base_mva, problems=problems)
+    files = tuple(dict.fromkeys(source.path for source in sources.values()))
+    return Case(network, path, files, (*notes, *more), candidates=sources.get("candidates"))
+
+
+def _sources(path: Path) -> dict[str, TableSource]:
+    if path.is_dir():
+        files = [
+            f
+            for f in sorted(path.iterdir())
+            if f.suffix.lower() in (".csv", ".tsv") or is_workbook(f)
+        ]
+        found = [
+            (file.stem, TableSource(file)) for file in files if not file.name.startswith((".", "~"))
+        ]
+    else:
+        found = [(name, TableSource(path, name)) for name in sheet_names(path)]
+    sources: dict[str, TableSource] = {}
+    for title, source in found:
+        name = column_key(title)
+        if name in (*TABLES, *_OTHER_TABLES) and sources.setdefault(name, source) != source:
+            raise InputError(f"there are two tables called '{name}'; keep one", path)
+    if missing := [name for name in TABLES if name not in sources]:
+        kind = "CSV files" if path.is_dir() else "sheets"
+        cause = (
+            f"a network needs {kind} called {listing(TABLES)}, and this lacks {listing(missing)}"
+        )
+        raise InputError(cause, path)
+    return sources
+
+
+def _open(name: str, source: TableSource, problems: Problems) -> InputTable:
+    kind, heading = TABLES[name]
+    specs = [spec for spec in fields(kind) if spec.name not in ("name", "cost")]
+    required = [spec.name for spec in specs if spec.metadata["default"] is MISSING]
+    optional = [spec.name for spec in specs if spec.name not in required]
+    (required if kind is Buses else optional).append(heading)
+    optional += _COST_COLUMNS if kind is Generators else []
+    return read_table(
+        source.path,
+        required,
+        optional,
+        aliases=_ALIASES[name],
+        sheet=source.sheet,
+        problems=problems,
+    )
+
+
+def _columns(name: str, table: InputTable) -> dict[str, Any]:
+    kind, heading = TABLES[name]
+    specs = [spec for spec in fields(kind) if spec.name not in ("name", "cost")]
+    columns = {spec.name: _column(table, spec.name, **spec.metadata) for spec in specs}
+    if kind is Buses:
+        return columns | {"name": table.text(heading)}
+    if kind is Generators:
+        columns["cost"] = _costs(table)
+    buses = [columns[key] for key in BUS_COLUMNS if key in columns]
+    given = list(table.text(heading, default=""))
+    return columns | {"name": default_names(_LETTERS[name], *buses, given=given)}
+
+
+def _column(table: InputTable, key: str, dtype: type, default: Any) -> Any:
+    default = None if default is MISSING else default
+    if dtype is bool:
+        return table.flags(key, default)
+    if dtype is not float:
+        return table.text(key, default)
+    values = table.numbers(key, default)
+    # A bad cell is already reported, and its NaN would be reported again with the network's.
+    return values if default is not None and np.isnan(default) else _mended(values, default)
+
+
+def _mended(values: np.ndarray, default: float | None) -> np.ndarray:
+    return np.where(np.isnan(values), 1e9 if default is None else default, values)
+
+
+def _costs(table: InputTable) -> list[CostCurve | None]:
+    price = table.numbers("price", np.nan)
+    slope, constant = (_mended(table.numbers(key, 0.0), 0.0) for key in ("slope", "no_load_cost"))
+    steps = [
+        [table.numbers(key, np.nan) for key in step]
+        for step in STEP_COLUMNS
+        if any(key in table for key in step)
+    ]
+    breaks_mw, prices = np.reshape(steps, (len(steps), 2, len(table))).transpose(1, 2, 0)
+    is_given = ~np.isnan(prices)
+    for row in np.flatnonzero((np.isnan(breaks_mw) == is_given).any(axis=1)):
+        table.add(int(row), "price", "each further step needs both its MW and its price")
+    is_empty = table.text("price", default="") == ""
+    has_rest = (slope != 0) | (constant != 0) | is_given.any(axis=1)
+    table.reject(is_empty & (has_rest | ~is_empty.all()), "price", "is empty; give 0 if it is free")
+    is_given &= ~np.isnan(breaks_mw)
+    return [
+        None
+        if np.isnan(price[row])
+        else CostCurve(
+            (float(price[row]), *prices[row, given].tolist()),
+            tuple(breaks_mw[row, given].tolist()),
+            float(slope[row]),
+            float(constant[row]),
+        )
+        for row, given in enumerate(is_given)
+    ]
+
+
+def _base_mva(source: TableSource) -> float:
+    with read_table(source.path, ["base_mva"], sheet=source.sheet) as table:
+        values = table.numbers("base_mva")
+    if len(values) != 1:
+        raise InputError("the system table must have one row", source.path, table.header_place)
+    return float(values[0])
