@@ -1,14 +1,53 @@
 """The dispatch on which tariffs are set."""
 
-from mechanisms.arrays import Floats, Grouping, ratio
+from dataclasses import replace
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints, ratio
 from mechanisms.grid.network import Network
 from mechanisms.grid.sensitivities import Sensitivities
+from mechanisms.tariffs.base import TariffBase
 
 
 def pro_rata_dispatch(network: Network, load_mw: Floats) -> Floats:
-    """Each island's demand, shared among its generators by capacity: (generators,)."""
-    grid = Sensitivities(network)
-    capacity_mw = network.generators.max_mw.clip(min=0)
-    generators = Grouping(grid.island[network.generators.bus], grid.islands)
-    demand_mw = Grouping(grid.island[network.loads.bus], grid.islands).sum(load_mw)
-    return capacity_mw * ratio(demand_mw, generators.sum(capacity_mw))[generators.group]
+    """Each island's demand, shared among its generators by capacity: (generators,).
+
+    A dispatchable load, which is a unit that can only consume, takes all that it can.
+    """
+    units, island = network.generators, Sensitivities(network).island[network.user_bus]
+    taken_mw = np.where((units.max_mw <= 0) & np.isfinite(units.min_mw), -units.min_mw, 0.0)
+    demand_mw = _island_total(island, np.concatenate([taken_mw, load_mw])).clip(min=0)
+    capacity_mw = np.pad(unit_capacity_mw(network, load_mw), (0, len(load_mw)))
+    output_mw = capacity_mw * ratio(demand_mw, _island_total(island, capacity_mw))
+    return output_mw[: len(units)] - taken_mw
+
+
+def unit_capacity_mw(network: Network, load_mw: Floats) -> Floats:
+    """What each unit can make; one without a limit is as large as all demand: (generators,)."""
+    max_mw = network.generators.max_mw
+    return np.where(max_mw == np.inf, np.abs(load_mw).sum(), max_mw).clip(min=0)
+
+
+def balanced(base: TariffBase) -> TariffBase:
+    """The base with supply equal to demand in every island, so that no slack bus takes a part.
+
+    The running units are scaled alike, or start in proportion to capacity if none is running.
+    Where units cannot close the gap, the larger side is cut down to the smaller.
+    """
+    island, units, given_mw = base.user_island, len(base.generator_mw), base.injection_mw
+    if np.abs(_island_total(island, given_mw)).max(initial=0) < 1e-9:
+        return base
+    running_mw = np.pad(base.generator_mw.clip(min=0), (0, len(base.load_mw)))
+    capacity_mw = np.pad(unit_capacity_mw(base.network, base.load_mw), (0, len(base.load_mw)))
+    weight = np.where(_island_total(island, running_mw) > 0, running_mw, capacity_mw)
+    mw = given_mw - running_mw
+    mw += weight * ratio(-_island_total(island, mw), _island_total(island, weight)).clip(min=0)
+    made, taken = _island_total(island, mw.clip(min=0)), -_island_total(island, mw.clip(max=0))
+    mw *= ratio(np.minimum(made, taken), np.where(mw > 0, made, taken))
+    return replace(base, generator_mw=mw[:units], load_mw=-mw[units:])
+
+
+def _island_total(island: Ints, mw: Floats) -> Floats:
+    """For each user, the sum over the users of its island."""
+    return np.bincount(island, mw)[island].astype(float)

@@ -1,7 +1,87 @@
-"""The tariff methods, by the names that users give them."""
+"""The tariff methods, by the names that users give them, and the one way to run any of them."""
 
-from mechanisms.tariffs.base import TariffMethod
-from mechanisms.tariffs.nodal import nodal
-from mechanisms.tariffs.pro_rata import pro_rata
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Literal
 
-METHODS: dict[str, TariffMethod] = {"pro-rata": pro_rata, "nodal": nodal}
+from mechanisms.errors import InputError, suggestion
+from mechanisms.tariffs import checks
+from mechanisms.tariffs.base import TariffBase, TariffMethod, Tariffs
+from mechanisms.tariffs.dispatch import balanced
+from mechanisms.tariffs.notes import base_notes
+
+Dispatch = Literal["pro-rata", "file"]
+MOST_LINE_USES = 500_000_000
+
+
+@dataclass(frozen=True)
+class Method:
+    """A bundled method. Its module, and the solvers that it needs, load on first use."""
+
+    module: str
+    description: str
+    dispatch: Dispatch = "pro-rata"
+    uses_capacity: bool = False
+    most_pairs: int | None = None  # of a generator and a load
+    most_line_uses: int | None = None  # lines times users
+
+    def __call__(self, base: TariffBase, /) -> Tariffs:
+        return getattr(import_module(f"mechanisms.tariffs.{self.module}"), self.module)(base)
+
+
+def _marginal(module: str, description: str, most_pairs: int | None = None) -> Method:
+    return Method(module, description, uses_capacity=True, most_pairs=most_pairs)
+
+
+def _usage(module: str, description: str, dispatch: Dispatch = "pro-rata") -> Method:
+    return Method(module, description, dispatch, most_line_uses=MOST_LINE_USES)
+
+
+METHODS: dict[str, Method] = {
+    "pro-rata": Method("pro_rata", "one tariff for each side, wherever the user is"),
+    "nodal": _marginal("nodal", "the long-run marginal cost at each bus"),
+    "minmax": _marginal("minmax", "marginal cost, with each side's highest tariffs lowered"),
+    "minmax-joint": _marginal("minmax_joint", "minmax for both sides at once", 60_000),
+    "btta": _marginal("btta", "the narrowest tariffs at the worst-case flow", 30_000),
+    "mw-mile": _usage("mw_mile", "each user's DC flow against the other side"),
+    "ebe": _usage("ebe", "every generator trades with every load in proportion"),
+    "tracing": _usage("tracing", "proportional sharing of the flows", "file"),
+    "zbus": _usage("zbus", "the AC flow that each user's current causes", "file"),
+    "circuit": _usage("circuit", "each user's Shapley value of the AC flow", "file"),
+}
+
+
+def default_dispatch(method: str | TariffMethod) -> Dispatch:
+    """The dispatch to give a method when the user names none."""
+    return _bundled(method).dispatch if isinstance(method, str) else "pro-rata"
+
+
+def set_tariffs(method: str | TariffMethod, base: TariffBase) -> Tariffs:
+    """Run a bundled method, or a user's own, on a balanced dispatch, and check its result."""
+    run = _bundled(method) if isinstance(method, str) else method
+    ready = prepared(method, base)
+    tariffs = checks.checked_result(_name(method), ready, run(ready))
+    uses_capacity = isinstance(run, Method) and run.uses_capacity
+    notes = (*base_notes(base, ready, tariffs, uses_capacity), *tariffs.notes)
+    return replace(checks.with_detail_limits(ready, tariffs), notes=notes)
+
+
+def prepared(method: str | TariffMethod, base: TariffBase) -> TariffBase:
+    """The base, balanced, if the method can take it. This is quick, so it can vet a long run."""
+    run = _bundled(method) if isinstance(method, str) else method
+    checks.check_base(base)
+    base = balanced(base)
+    checks.check_payers(base)
+    if isinstance(run, Method):
+        checks.check_size(_name(method), base, run.most_pairs, run.most_line_uses)
+    return base
+
+
+def _name(method: str | TariffMethod) -> str:
+    return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+
+
+def _bundled(name: str) -> Method:
+    if name not in METHODS:
+        raise InputError(f"unknown tariff method '{name}'; {suggestion(name, METHODS)}")
+    return METHODS[name]

@@ -1,0 +1,165 @@
+"""The greatest sum of flows at which the tariffs can keep their bounds: a local search.
+
+A tariff is bilinear in the exchanges and the dispatch. Each step solves a linear program in
+both, with the product linearised and the dispatch held in a trust region. A penalty on the
+widening of the bounds grows until they hold.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mechanisms.arrays import Floats, Grouping, ratio
+from mechanisms.tariffs.base import without_rounding
+from mechanisms.tariffs.btta.band import Band, Widening, excess
+from mechanisms.tariffs.btta.dispatches import Dispatches
+from mechanisms.tariffs.btta.worst_case import WorstCase
+from mechanisms.tariffs.exchanges import Pairs
+from mechanisms.tariffs.lp import LinearProgram
+
+HOLDS = 1e-7  # the excess that counts as none, as a share of the dearest exchange's cost
+PENALTIES = (3.0, 100.0, 1e4)
+MOST_STEPS = 30  # for each penalty
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    plant_mw: Floats
+    flow_sum_mw: float
+    widening: Widening
+
+    @property
+    def holds(self) -> bool:
+        return self.widening.excess <= HOLDS * self.widening.model.pairs.unit
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Greater is better: the bounds come first."""
+        return self.holds, self.flow_sum_mw if self.holds else -self.widening.excess
+
+
+class Search:
+    """Users at one bus and on one side are one node here, which changes no band."""
+
+    def __init__(self, space: Dispatches, worst: WorstCase, bounds: Band) -> None:
+        self.space, self.worst, self.bounds = space, worst, bounds
+        base, fixed = space.base, space.fixed_mw != 0
+        bus = np.append(space.bus, base.user_bus[fixed])
+        takes = np.append(np.zeros(len(space.bus), dtype=bool), space.fixed_mw[fixed] < 0)
+        key, node = np.unique(2 * bus + takes * (not base.options.netting), return_inverse=True)
+        self._bus = key // 2
+        self._plants = Grouping(node[: len(space.bus)], len(key)).matrix
+        self._fixed_mw = np.bincount(node[len(space.bus) :], space.fixed_mw[fixed], len(key))
+        self.at_worst = self._point(worst.plant_mw, None)
+        pairs = self.at_worst.widening.model.pairs
+        tariffs = pairs.tariffs @ self.at_worst.widening.variables
+        # The MW of flow that are worth one unit of tariff, at a penalty of one.
+        self._rate = worst.bound_mw / (pairs.unit * max(np.abs(tariffs).max(), 1e-3))
+
+    def best(self, known: Floats | None = None) -> Point:
+        """The best of the climbs from several starts, `known` among them."""
+        best = self.at_worst
+        if best.holds:
+            return best
+        for start in [*([] if known is None else [known]), *self._starts()]:
+            best = max(best, *self._climb(self._point(start, best)), key=lambda point: point.rank)
+        return best
+
+    def _starts(self) -> Floats:
+        """The worst case, the middle, then corners far from those taken. Small cases get more."""
+        corners, pairs = self.worst.corners, len(self.at_worst.widening.model.pairs)
+        starts = [self.worst.plant_mw, corners.mean(axis=0)]
+        for _ in range(int(np.clip(8000 // max(pairs, 1), 0, 6))):
+            distance = np.abs(corners[:, None] - starts).sum(axis=2).min(axis=1)
+            if distance.max() > 1e-3:
+                starts.append(corners[distance.round(5).argmax()])
+        return np.array(starts)
+
+    def _climb(self, point: Point) -> Iterator[Point]:
+        """Every point tried on the way from this one."""
+        yield point
+        radius = 0.5
+        for penalty in PENALTIES:
+            price = penalty * self._rate
+            for _ in range(MOST_STEPS):
+                plant_mw, promised = self._step(point, radius, price)
+                if promised < 1e-7 * self.worst.bound_mw * (1 if point.holds else 0.1):
+                    break
+                yield (trial := self._point(plant_mw, point))
+                gained = _merit(trial, price) - _merit(point, price)
+                radius = self._resized(radius, plant_mw - point.plant_mw, gained / promised)
+                point = trial if gained > 0 else point
+            if point.holds:
+                return
+            radius = max(radius, 0.02)
+
+    def _resized(self, radius: float, step_mw: Floats, delivered: float) -> float:
+        taken = np.abs(ratio(step_mw, self.space.high_mw - self.space.low_mw)).max()
+        if delivered < 0.25:
+            return taken / 4
+        return max(radius, 2 * taken) if delivered > 0.75 else radius
+
+    def _point(self, plant_mw: Floats, near: Point | None) -> Point:
+        base = self.space.base
+        potential = base.cost_potential(without_rounding(self.space.flow_mw(plant_mw)))[self._bus]
+        mw = without_rounding(self._plants @ plant_mw + self._fixed_mw)
+        share = base.options.generator_share
+        island = base.sensitivities.island[self._bus]
+        pairs = Pairs.among(potential, mw, mw >= 0, np.where(mw >= 0, share, 1 - share), island)
+        widening = Widening(pairs, self.bounds, near.widening if near else None)
+        return Point(plant_mw, self.space.flow_sum_mw(plant_mw), widening)
+
+    def _step(self, point: Point, radius: float, price: float) -> tuple[Floats, float]:
+        """The dispatch that the linearised problem prefers, and the merit that it should gain."""
+        space, model = self.space, point.widening.model
+        flow_mw, reach_mw = space.flow_mw(point.plant_mw), radius * (space.high_mw - space.low_mw)
+        # Only the lines that the trust region can bring to a limit need a row.
+        room_mw = np.array([space.least_flow_mw - flow_mw, space.most_flow_mw - flow_mw])
+        room_mw = np.array([room_mw[0].clip(max=0), room_mw[1].clip(min=0)])
+        near = np.abs(space.flow_per_mw) @ reach_mw > np.abs(room_mw).min(axis=0)
+        (least, most), widening_cost = model.widening(self.bounds)
+        program = LinearProgram(
+            sparse.block_array(
+                [[model.matrix, self._effect(point)], [None, space.flow_per_mw[near]]]
+            ),
+            rows=(
+                np.append(model.rows[0], room_mw[0, near]),
+                np.append(model.rows[1], room_mw[1, near]),
+            ),
+            columns=(
+                np.append(least, np.clip(space.low_mw - point.plant_mw, -reach_mw, 0)),
+                np.append(most, np.clip(space.high_mw - point.plant_mw, 0, reach_mw)),
+            ),
+        )
+        program.start_from(point.widening.program)
+        gain = np.sign(without_rounding(flow_mw)) @ space.flow_per_mw
+        cost = np.append(widening_cost * price * model.pairs.unit, -gain)
+        ends, step_mw = np.split(program.optimum(cost / np.abs(cost).max())[len(least) - 2 :], [2])
+        eased = point.widening.excess - excess(ends * model.pairs.unit, self.bounds)
+        return point.plant_mw + step_mw, gain @ step_mw + price * eased
+
+    def _effect(self, point: Point) -> sparse.sparray:
+        """The change in each row of the band model for one more MW from each plant."""
+        widening, model = point.widening, point.widening.model
+        pairs, exchanged = model.pairs, widening.variables
+        growth = self._plants * (np.where(pairs.supplies, 1, -1) / pairs.scale_mw)[:, None]
+        across = pairs.at_ends(exchanged, -exchanged).T / pairs.unit
+        shift = pairs.share[:, None] * ((pairs.factors @ across) @ self._potential_per_mw(point))
+        low, high = widening.ends / pairs.unit
+        paying = growth.tocsr()[model.pays]
+        return sparse.vstack([-growth, sparse.csr_array(shift), -low * paying, high * paying])
+
+    def _potential_per_mw(self, point: Point) -> Floats:
+        """(nodes, plants). A line at its capacity or under the threshold has a fixed weight."""
+        space, base = self.space, self.space.base
+        loading = np.abs(ratio(space.flow_mw(point.plant_mw), base.capacity_mw))
+        limited = np.isfinite(base.network.lines.limit_mw) & (loading < 1 + 1e-6)
+        follows = ((loading < 1) | limited) & (loading >= base.options.use_threshold)
+        slope = follows * ratio(base.line_cost, base.capacity_mw**2)
+        return base.sensitivities.potential(space.flow_per_mw.T * slope).T[self._bus]
+
+
+def _merit(point: Point, price: float) -> float:
+    return point.flow_sum_mw - price * point.widening.excess

@@ -1,0 +1,49 @@
+"""Equivalent bilateral exchanges (Galiana, Conejo and Gil, 2003)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints, ratio
+from mechanisms.tariffs.base import TariffBase, Tariffs
+from mechanisms.tariffs.mw_mile import pro_rata_exchanges, pro_rata_use
+from mechanisms.tariffs.pricing import blocks, cost_by_use, price_per_mw, usage_mw
+
+
+def ebe(base: TariffBase) -> Tariffs:
+    """Every source supplies every sink in proportion. An exchange pays by the size of its flow."""
+    cost, locational = cost_by_use(base, base.flow_mw), np.zeros(len(base.mw))
+    for lines in blocks(np.arange(len(cost)), len(base.network.buses)):
+        size = _mean_flow_size(base, lines)
+        locational += price_per_mw(cost[lines], size @ (base.mw * base.supplies)) @ size
+    note = "ebe charges each exchange by the size of its flow, whatever the pricing rule."
+    return replace(
+        base.recovering_cost(base.share * locational),
+        notes=(note,) if base.options.pricing == "classic" else (),
+        find_usage=lambda: usage_mw(base, [(s, pro_rata_use(base, s)) for s in base.sides]),
+        find_exchanges=lambda: pro_rata_exchanges(base),
+    )
+
+
+def _mean_flow_size(base: TariffBase, lines: Ints) -> Floats:
+    """The mean of |H_user - H_partner| over each user's partners: (lines, users).
+
+    Sorting by H gives it from running sums, without visiting every pair.
+    """
+    grid = base.sensitivities
+    same_island = grid.island[base.network.lines.from_bus[lines], None] == base.user_island
+    h = grid.rows(lines)[:, base.user_bus]
+    order = np.argsort(h, axis=1)
+    h, mw = (np.take_along_axis(v, order, axis=1) for v in (h, base.mw * same_island))
+    supplies = base.supplies[order]
+    in_order = np.where(supplies, _distance(h, mw * ~supplies), _distance(h, mw * supplies))
+    size = np.empty_like(h)
+    np.put_along_axis(size, order, in_order, axis=1)
+    return size * same_island
+
+
+def _distance(h: Floats, mw: Floats) -> Floats:
+    """The MW-weighted mean distance from each point of a sorted row to all the others."""
+    below, moment = np.cumsum(mw, axis=1), np.cumsum(mw * h, axis=1)
+    total = below[:, -1:]
+    return (h * (2 * below - total) + moment[:, -1:] - 2 * moment) * ratio(1.0, total)

@@ -1,0 +1,55 @@
+"""Min-max tariffs with one set of exchanges for both sides (Telles and others, 2013)."""
+
+import numpy as np
+from scipy import sparse
+
+from mechanisms.arrays import Floats
+from mechanisms.tariffs.base import TariffBase, Tariffs
+from mechanisms.tariffs.exchanges import Pairs, from_exchanges, with_idle_users
+from mechanisms.tariffs.lp import NONZERO_DUAL, LinearProgram
+
+
+def minmax_joint(base: TariffBase) -> Tariffs:
+    """Lower the highest tariff of either side, hold it there, and repeat with the rest."""
+    potential = base.cost_potential()
+    pairs = Pairs.of(base, potential)
+    tariffs = _published(pairs) if base.options.load_weights == "published" else pairs.tariffs
+    variables = _lowest_in_turn(pairs, tariffs)
+    locational = with_idle_users(base, potential, pairs.unit * (tariffs @ variables))
+    return from_exchanges(base, locational, lambda: {"both": pairs.exchange_mw(variables)})
+
+
+def _published(pairs: Pairs) -> sparse.csr_array:
+    """The paper weights a load's exchanges by the generators' factors, which do not sum to one."""
+    term = pairs.cost * pairs.size_mw / pairs.mw[pairs.source]
+    return pairs.at_ends(term * pairs.share[pairs.source], term * pairs.share[pairs.sink])
+
+
+def _lowest_in_turn(pairs: Pairs, tariffs: sparse.csr_array) -> Floats:
+    """Each round adds a variable: how far the ceiling over the unsettled tariffs falls.
+
+    A round's result is held by complementary slackness and never by a number, so rounding
+    cannot make a later round infeasible, and the last basis is always a feasible start.
+    """
+    users = len(pairs.mw)
+    low, high = np.full(users, -np.inf), np.zeros(users)
+    program = LinearProgram(
+        sparse.vstack([tariffs, pairs.factors]),
+        rows=(np.append(low, pairs.active), np.append(high, pairs.active)),
+        columns=(0, np.inf),
+    )
+    unsettled = np.flatnonzero(pairs.active * pairs.share > 0).astype(np.int32)
+    open_pairs, values, rounds = np.arange(len(pairs)), np.zeros(len(pairs)), 0
+    while len(unsettled):
+        program.highs.addCol(0, -np.inf, np.inf, len(unsettled), unsettled, np.ones(len(unsettled)))
+        rounds += 1
+        cost = np.append(np.zeros(len(open_pairs) + rounds - 1), -1.0)
+        values[open_pairs] = program.optimum(cost)[: len(open_pairs)]
+        row_dual, reduced_cost = program.duals()
+        binding = np.abs(row_dual[unsettled]) > NONZERO_DUAL
+        for row in unsettled[binding]:
+            program.highs.changeRowBounds(row, 0, 0)
+        closed = np.flatnonzero(reduced_cost[: len(open_pairs)] > NONZERO_DUAL)
+        program.highs.deleteCols(len(closed), closed.astype(np.int32))
+        unsettled, open_pairs = unsettled[~binding], np.delete(open_pairs, closed)
+    return values

@@ -1,0 +1,110 @@
+"""What a tariff method returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mechanisms.arrays import Floats, Ints, Names, ratio
+from mechanisms.errors import InputError
+
+# The MW from each user to each other, (users, users), keyed by the side whose tariffs they
+# explain: "generator" and "load", or "both" where one set serves the two.
+ExchangeMatrices = Mapping[str, sparse.sparray]
+
+
+@dataclass(frozen=True, eq=False)
+class Exchanges:
+    """One row for each pair that trades. `generator` and `load` are positions among the users."""
+
+    side: Names
+    generator: Ints
+    load: Ints
+    mw: Floats
+    generator_factor: Floats  # the exchange as a share of the generator's MW
+    load_factor: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tariffs:
+    """Arrays over users, generators first. Tariffs are per MW and per period of the line costs.
+
+    `mw` is what each user is charged on, and is never negative.
+    """
+
+    mw: Floats
+    locational: Floats
+    stamp: Floats
+    notes: tuple[str, ...] = ()
+    summary: Mapping[str, float | str] = field(default_factory=dict)
+    find_usage: Callable[[], Floats] | None = None
+    find_exchanges: Callable[[], ExchangeMatrices] | None = None
+
+    @property
+    def tariff(self) -> Floats:
+        return self.locational + self.stamp
+
+    @property
+    def charge(self) -> Floats:
+        return self.tariff * self.mw
+
+    @cached_property
+    def usage(self) -> Floats | None:
+        """Each user's from-to MW on each line, where the method has them: (lines, users)."""
+        return self.find_usage() if self.find_usage else None
+
+    @cached_property
+    def exchanges(self) -> Exchanges | None:
+        if not self.find_exchanges:
+            return None
+        by_side = {side: sparse.csr_array(mw).tocoo() for side, mw in self.find_exchanges().items()}
+        sides = np.repeat(np.array(list(by_side), object), [m.nnz for m in by_side.values()])
+        generator, load, mw = (
+            np.concatenate([getattr(matrix, part) for matrix in by_side.values()])
+            for part in ("row", "col", "data")
+        )
+        factors = ratio(mw, self.mw[generator]), ratio(mw, self.mw[load])
+        return Exchanges(sides, generator.astype(np.intp), load.astype(np.intp), mw, *factors)
+
+
+def combine(hours: Sequence[Tariffs], weights: Sequence[float] | Floats | None = None) -> Tariffs:
+    """Several hours as one. MW, charges, usage and exchanges are their weighted means.
+
+    The summary is that of the hour with the greatest weight.
+    """
+    weight = _normalised(np.ones(len(hours)) if weights is None else weights, len(hours))
+    hourly_mw = weight[:, None] * [hour.mw for hour in hours]
+    mw = hourly_mw.sum(axis=0)
+    part = np.where(mw > 0, ratio(hourly_mw, mw), weight[:, None])
+    usages = [hour.find_usage for hour in hours if hour.find_usage]
+    trades = [hour.find_exchanges for hour in hours if hour.find_exchanges]
+
+    def usage() -> Floats:
+        return np.asarray(sum(w * find() for w, find in zip(weight, usages, strict=True)))
+
+    def exchanges() -> ExchangeMatrices:
+        total: dict[str, sparse.sparray] = {}
+        for w, find in zip(weight, trades, strict=True):
+            total |= {side: w * matrix + total.get(side, 0) for side, matrix in find().items()}
+        return total
+
+    return Tariffs(
+        mw,
+        locational=(part * [hour.locational for hour in hours]).sum(axis=0),
+        stamp=(part * [hour.stamp for hour in hours]).sum(axis=0),
+        notes=tuple(dict.fromkeys(note for hour in hours for note in hour.notes)),
+        summary=hours[weight.argmax()].summary,
+        find_usage=usage if len(usages) == len(hours) else None,
+        find_exchanges=exchanges if len(trades) == len(hours) else None,
+    )
+
+
+def _normalised(weights: Sequence[float] | Floats, hours: int) -> Floats:
+    weight = np.asarray(weights, dtype=float)
+    if weight.shape != (hours,) or (weight < 0).any() or not 0 < weight.sum() < np.inf:
+        raise InputError(
+            f"give one weight for each of the {hours} hours, none negative and not all zero"
+        )
+    return weight / weight.sum()

@@ -1,0 +1,77 @@
+"""Tariffs by proportional sharing (Bialek, 1996 and 1997)."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from mechanisms.arrays import Floats, Grouping, Ints, ratio
+from mechanisms.tariffs.ac_state import AcState
+from mechanisms.tariffs.base import TariffBase, Tariffs, without_rounding
+from mechanisms.tariffs.pricing import blocks, price_by_side
+from mechanisms.tariffs.result import ExchangeMatrices
+
+
+def tracing(base: TariffBase) -> Tariffs:
+    """Follow generators down the gross flows and loads up the net flows.
+
+    The flows are AC where the case has resistance. In DC, gross and net flows are the same.
+    """
+    if base.network.lines.resistance.any():
+        state = AcState(base)
+        base, from_mw, to_mw = state.base, state.flow.from_mva.real, state.flow.to_mva.real
+    else:
+        from_mw, to_mw = base.flow_mw, -base.flow_mw
+    down, up = _Trace(base, from_mw, to_mw, 1), _Trace(base, from_mw, to_mw, -1)
+
+    def exchanges() -> ExchangeMatrices:
+        return {"generator": down.exchanges(), "load": up.exchanges().T}
+
+    tariffs = price_by_side(base, (from_mw - to_mw) / 2, down.use, up.use)
+    return replace(tariffs, find_exchanges=exchanges)
+
+
+class _Trace:
+    """Where one side's power goes. Each bus passes it on in the proportions of its real outflows,
+    and lines deliver all that they take. For the loads, `sign` is -1 and every flow is reversed.
+    """
+
+    def __init__(self, base: TariffBase, from_mw: Floats, to_mw: Floats, sign: int) -> None:
+        lines, buses = base.network.lines, len(base.network.buses)
+        self.base, self.members = base, base.sign == sign
+        ends = np.array([lines.from_bus, lines.to_bus])
+        into_mw = without_rounding(sign * np.array([from_mw, to_mw]))
+        self.ending_mw = base.mw * ~self.members
+        self.through_mw = np.bincount(base.user_bus, self.ending_mw, buses)
+        self.through_mw += np.bincount(ends.ravel(), into_mw.clip(min=0).ravel(), buses)
+        leaving = ratio(into_mw.clip(min=0), self.through_mw[ends])
+        at_from, at_to = (Grouping(ends[end], buses, leaving[end]).matrix.T for end in (0, 1))
+        self.on_lines = sparse.csr_array(sign * (at_from - at_to))
+        # A line fed from both ends loses all that it takes, and delivers nothing.
+        to_from, to_to = (Grouping(ends[e], buses, 1.0 * (into_mw[e] < 0)).matrix for e in (0, 1))
+        passed_on = to_to @ at_from + to_from @ at_to
+        # The leak keeps the matrix regular when a flow circulates with no way out.
+        self._factors = splu(sparse.csc_array((1 + 1e-14) * sparse.eye_array(buses) - passed_on))
+
+    def use(self, users: Ints) -> Floats:
+        """Each user's from-to flow per MW: (lines, users)."""
+        return self.on_lines @ self._passing(users)
+
+    def exchanges(self) -> sparse.sparray:
+        """The MW of each member that ends at each user on the other side: (users, users)."""
+        base = self.base
+        share = ratio(self.ending_mw, self.through_mw[base.user_bus])
+        ending = Grouping(base.user_bus, len(self.through_mw), share).matrix
+        parts = [
+            sparse.csr_array(self._passing(users).T * (base.mw * self.members)[users, None])
+            for users in blocks(np.arange(len(base.mw)), len(self.through_mw))
+        ]
+        exchanges = sparse.vstack(parts) @ ending
+        return exchanges * (exchanges > 1e-9)
+
+    def _passing(self, users: Ints) -> Floats:
+        """How much of one MW from each user passes each bus: (buses, users)."""
+        start = np.zeros((len(self.through_mw), len(users)), order="F")
+        start[self.base.user_bus[users], np.arange(len(users))] = 1.0
+        return self._factors.solve(start)
