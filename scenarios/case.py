@@ -1,10 +1,21 @@
 """What every reader of a network returns."""
 
-from dataclasses import dataclass
+from calendar import isleap
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from mechanisms.arrays import Floats, Ints
 from mechanisms.grid.network import Network
+
+HOURS_PER_DAY = 24
+COMMON_YEAR_HOURS = 365 * HOURS_PER_DAY
+_END_OF_28_FEBRUARY = 59 * HOURS_PER_DAY
+
+
+def hours_in(year: int) -> int:
+    return COMMON_YEAR_HOURS + HOURS_PER_DAY * isleap(year)
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,7 +23,8 @@ class Series:
     """Hourly values for some rows of a table, from midnight on 1 January, in whole years.
 
     Rows that move together share a column, so that a large network needs no large array:
-    row `rows[i]` has the value `scale[i] * values[:, column[i]]`, in MW.
+    row `rows[i]` has the value `scale[i] * values[:, column[i]]`, in MW (for fuel prices, a
+    factor on the case's cost). Demand leaves out `Loads.shunt_mw`.
     """
 
     values: Floats  # (hours, columns)
@@ -20,6 +32,34 @@ class Series:
     column: Ints
     scale: Floats
     first_year: int | None = None  # None when the file has no dates
+    notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    def year(self, calendar_year: int, start_year: int) -> Floats:
+        """The values for one year of a run: (hours of that calendar year, columns).
+
+        The run starts on its own year if the data has it, or else on the data's first, and takes
+        the data's years in turn. 29 February is dropped, or copied from the 28th, to fit.
+        """
+        lengths = self._year_lengths()
+        skipped = start_year - (self.first_year or start_year)
+        first = skipped if 0 <= skipped < len(lengths) else 0
+        turn = (first + calendar_year - start_year) % len(lengths)
+        values = self.values[sum(lengths[:turn]) :][: lengths[turn]]
+        added = hours_in(calendar_year) - len(values)
+        if not added:
+            return values
+        return np.concatenate([values[:_END_OF_28_FEBRUARY], values[_END_OF_28_FEBRUARY - added :]])
+
+    def by_row(self, values: Floats) -> Floats:
+        """Spread some hours over the rows: (hours, columns) to (hours, len(rows))."""
+        return values[:, self.column] * self.scale
+
+    def _year_lengths(self) -> list[int]:
+        years = len(self.values) // COMMON_YEAR_HOURS
+        if self.first_year is None:
+            return [len(self.values) // years] * years
+        return [hours_in(self.first_year + turn) for turn in range(years)]
 
 
 @dataclass(frozen=True)
@@ -39,3 +79,11 @@ class Case:
     demand: Series | None = None  # by load
     availability: Series | None = None  # by generator
     candidates: TableSource | None = None  # lines that could be built, not yet read
+
+    def with_series(self, demand: Series | None, availability: Series | None) -> "Case":
+        """The case with these series, and with their files and notes among its own."""
+        given = [series for series in (demand, availability) if series]
+        files = (*self.files, *(file for series in given for file in series.files))
+        notes = (*self.notes, *(note for series in given for note in series.notes))
+        case = replace(self, demand=demand, availability=availability)
+        return replace(case, files=tuple(dict.fromkeys(files)), notes=tuple(dict.fromkeys(notes)))

@@ -16,7 +16,7 @@ from scenarios.readers.curves import curve_fault
 from scenarios.readers.names import NameIndex
 from scenarios.readers.problems import Problems, quoted
 
-BUS_COLUMNS = ("bus", "from_bus", "to_bus")
+BUS_COLUMNS: tuple[str, ...] = ("bus", "from_bus", "to_bus")
 LARGEST_VALUE = 1e15
 UNLIMITED_OUTPUT_PER_DEMAND = 10
 
@@ -36,7 +36,7 @@ class Rows:
             key: np.asarray(values, dtype=object)[keep] if np.ndim(values) else values
             for key, values in self.columns.items()
         }
-        return Rows(self.file, [self.places[row] for row in np.flatnonzero(keep)], columns)
+        return Rows(self.file, [self.places[row] for row in np.flatnonzero(keep).tolist()], columns)
 
 
 def default_names(letter: str, *buses: Iterable[str], given: Sequence[str] = ()) -> list[str]:
@@ -83,14 +83,14 @@ def _table(kind: type[AnyTable], rows: Rows, index: NameIndex, problems: Problem
             columns[key] = index.find_all(columns[key], rows.file, rows.places, problems)
     table = kind.of(**columns)
     last_row = np.array([table.row[name] for name in table.name], dtype=int)
-    for row in np.flatnonzero((last_row != np.arange(len(table))) & (table.name != "")):
+    for row in np.flatnonzero((last_row != np.arange(len(table))) & (table.name != "")).tolist():
         cause = f"{quoted(table.name[row])} is also at {rows.places[row]}; names must differ"
         problems.add(cause, rows.file, rows.places[last_row[row]])
     for spec in fields(kind):
         if spec.metadata["dtype"] is float:
             values = getattr(table, spec.name)
             is_wrong = _not_numbers(values, spec.name, spec.metadata["default"])
-            for row in np.flatnonzero(is_wrong):
+            for row in np.flatnonzero(is_wrong).tolist():
                 cause = f"{spec.name} of {quoted(table.name[row])} is {values[row]:g}"
                 problems.add(f"{cause}; give a finite number", rows.file, rows.places[row])
     return table
@@ -109,7 +109,7 @@ def _not_numbers(values: Floats, column: str, default: object) -> Bools:
 
 
 def _reject(rows: Rows, is_wrong: Bools, cause: str, problems: Problems) -> None:
-    for row in np.flatnonzero(is_wrong):
+    for row in np.flatnonzero(is_wrong).tolist():
         problems.add(cause.format(quoted(rows.columns["name"][row])), rows.file, rows.places[row])
 
 

@@ -11,7 +11,7 @@ from mechanisms.errors import InputError, listing
 from mechanisms.grid.costs import CostCurve
 from mechanisms.grid.table import number_repeats
 from scenarios.case import Case
-from scenarios.readers.assembly import Rows, assemble, default_names
+from scenarios.readers.assembly import BUS_COLUMNS, Rows, assemble, default_names
 from scenarios.readers.curves import piecewise_curve, polynomial_curve
 from scenarios.readers.matlab.syntax import Row, parse
 from scenarios.readers.matlab.workspace import Workspace
@@ -92,7 +92,7 @@ class Fields:
 
     def reject(self, name: str, is_wrong: Bools, cause: str, problems: Problems) -> None:
         places = self.places(name) if is_wrong.any() else []
-        for row in np.flatnonzero(is_wrong):
+        for row in np.flatnonzero(is_wrong).tolist():
             problems.add(cause, self.path, places[row])
 
 
@@ -270,7 +270,7 @@ def _cost(model: float, count: float, values: Floats) -> CostCurve:
 def _without(isolated: set[str], rows: Rows) -> Rows:
     if not isolated:
         return rows
-    keys = [key for key in ("bus", "from_bus", "to_bus") if key in rows.columns] or ["name"]
+    keys = [key for key in BUS_COLUMNS if key in rows.columns] or ["name"]
     ends = zip(*(rows.columns[key] for key in keys), strict=True)
     return rows.take(np.array([isolated.isdisjoint(buses) for buses in ends], dtype=bool))
 

@@ -33,7 +33,7 @@ class NameIndex:
         """Each name's row. An unknown one is a problem; a blank was reported when it was read."""
         names = list(names)
         rows = np.array([self.find(name) for name in names], dtype=np.intp)
-        for at in np.flatnonzero(rows < 0):
+        for at in np.flatnonzero(rows < 0).tolist():
             if names[at]:
                 problems.add(self.unknown(names[at]), file, places[at])
         return rows

@@ -10,9 +10,10 @@ from mechanisms.errors import InputError, listing
 from mechanisms.grid.costs import CostCurve
 from mechanisms.grid.network import Buses, Generators, Lines, Loads
 from mechanisms.grid.table import Table
-from scenarios.case import Case, TableSource
+from scenarios.case import Case, Series, TableSource
 from scenarios.readers.assembly import BUS_COLUMNS, Rows, assemble, default_names
 from scenarios.readers.problems import Problems
+from scenarios.readers.series import Kind, read_series
 from scenarios.readers.sheets import is_workbook, sheet_names
 from scenarios.readers.table import InputTable, column_key, read_table
 
@@ -55,7 +56,13 @@ def read_plain(path: Path) -> Case:
         problems.check()
     network, more = assemble(**rows, base_mva=base_mva, problems=problems)
     files = tuple(dict.fromkeys(source.path for source in sources.values()))
-    return Case(network, path, files, (*notes, *more), candidates=sources.get("candidates"))
+    case = Case(network, path, files, (*notes, *more), candidates=sources.get("candidates"))
+
+    def series(kind: Kind) -> Series | None:
+        source = sources.get(kind)
+        return read_series(source.path, network, kind, sheet=source.sheet) if source else None
+
+    return case.with_series(series("demand"), series("availability"))
 
 
 def _sources(path: Path) -> dict[str, TableSource]:

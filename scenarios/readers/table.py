@@ -155,9 +155,9 @@ class InputTable:
 
     def reject(self, is_wrong: Bools | Sequence[bool], column: str, cause: str) -> None:
         """Record a problem at each marked row. `cause` follows the cell: "is negative"."""
-        for row in np.flatnonzero(is_wrong):
+        for row in np.flatnonzero(is_wrong).tolist():
             cell = _text(self._rows[row][self.columns[column]]) if column in self else ""
-            self.add(int(row), column, f"{quoted(cell) if cell else 'the cell'} {cause}")
+            self.add(row, column, f"{quoted(cell) if cell else 'the cell'} {cause}")
 
     def reject_repeats(self, keys: Iterable[Any], column: str) -> None:
         """Record a problem where a key comes again, passing over the -1 or "" of a bad cell."""

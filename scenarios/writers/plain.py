@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mechanisms.arrays import Names
 from mechanisms.errors import InputError
 from mechanisms.grid.costs import CostCurve
 from mechanisms.grid.network import Network
-from scenarios.case import Case
+from scenarios.case import Case, Series, TableSource
 from scenarios.readers.assembly import BUS_COLUMNS
+from scenarios.readers.numbers import readings
 from scenarios.readers.plain import MAX_STEPS, STEP_COLUMNS, TABLES
+from scenarios.readers.sheets import Cells, read_sheet
+from scenarios.readers.table import InputTable
 
 # Written even when they hold only their default, since people look for them.
 _ALWAYS = {"area", "limit_mw", "annual_cost", "owner", "min_mw", "fuel"}
@@ -22,7 +26,39 @@ def plain_tables(case: Case) -> dict[str, pd.DataFrame]:
     tables = {name: _table(network, name) for name in TABLES}
     if network.base_mva != 100:
         tables["system"] = pd.DataFrame({"base_mva": [network.base_mva]})
+    if case.demand:
+        tables["demand"] = _series(case.demand, "load", network.loads.name)
+    if case.availability:
+        tables["availability"] = _series(case.availability, "generator", network.generators.name)
+    if case.candidates:
+        tables["candidates"] = _copied(case.candidates)
     return tables
+
+
+def _series(series: Series, level: str, names: Names) -> pd.DataFrame:
+    headings = [f"{level} {name} (MW)" for name in names[series.rows]]
+    table = pd.DataFrame(series.by_row(series.values), columns=headings)
+    if series.first_year:
+        hours = pd.date_range(str(series.first_year), periods=len(table), freq="h")
+        table.insert(0, "time", hours.strftime("%Y-%m-%d %H:%M"))
+    return table
+
+
+def _copied(source: TableSource) -> pd.DataFrame:
+    """A table whose meaning is not known here, with its numbers spelled plainly."""
+    table = InputTable(read_sheet(source.path, _filled, source.sheet), _filled)
+    table.name_columns(str)
+    columns = dict[str, Any]()
+    for name in table.columns:
+        columns[name] = texts = table.text(name, default="")
+        if any("," in text for text in texts) and all(readings(text) for text in texts if text):
+            columns[name] = table.numbers(name, np.nan)
+    table.problems.check()
+    return pd.DataFrame(columns)
+
+
+def _filled(cells: Cells) -> int:
+    return sum(isinstance(cell, str) and cell[:1].isalpha() for cell in cells)
 
 
 def _table(network: Network, name: str) -> pd.DataFrame:

@@ -1,0 +1,183 @@
+"""The time of each row of a table, from its date and time columns in any common spelling."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from datetime import date, datetime
+
+import numpy as np
+
+from mechanisms.arrays import Ints
+from mechanisms.errors import InputError
+from scenarios.readers.problems import quoted
+from scenarios.readers.table import InputTable, column_key
+
+HOUR, DAY = 60, 24 * 60  # times are whole minutes since the start of 1970
+
+_HEADINGS = {
+    "time": "time timestamp datetime snapshot snapshots start starttime timeofday",
+    "date": "date",
+    "year": "year",
+    "month": "month",
+    "day": "day",
+    "hour": "hour hr hourending hourbeginning he hourofyear",
+    "period": "period interval settlementperiod",
+    "minute": "minute",
+}
+_TIME_COLUMNS = {heading: name for name, words in _HEADINGS.items() for heading in words.split()}
+_EPOCH = date(1970, 1, 1).toordinal()
+_EXCEL_DAYS_TO_EPOCH = 25569
+_CLOCK = re.compile(
+    r"(?:^|(?<=[\sT_]))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?(?:([ap])\.?m\b\.?)?"
+    r"\s?(?:[a-z]{1,5})?\s?(?:([-+])(\d\d?):?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(r"^(\d{8})[T :]?(\d\d)(\d\d)?(?:00)?Z?$")
+_DATE_WORD = re.compile(r"\d+|[^\W\d_]{3,}")
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_MONTH_FIRST = ("%m %d %Y", "%m %d %y")
+_SPELLINGS = (
+    *("%Y %m %d", "%d %m %Y", "%d %m %y", *_MONTH_FIRST),
+    *("%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d", "%Y %m", "%m %Y", "%b %Y", "%Y%m%d"),
+)
+
+
+def time_column(heading: object) -> str | None:
+    return _TIME_COLUMNS.get(re.sub(r"(utc|gmt|local)$", "", column_key(heading)))
+
+
+def read_times(table: InputTable) -> tuple[Ints, bool] | None:
+    """Each row's time and whether that is a date or only a count; None with no time columns."""
+    if "year" in table and "date" not in table and "time" not in table:
+        times = _from_parts(table)
+    elif column := next((name for name in ("date", "time") if name in table), None):
+        if column == "time" and (count := _count(table, column)) is not None:
+            return count, False
+        times = _from_stamps(table, column)
+        if column == "date" and "time" in table and not (times % DAY).any():
+            times = times + _time_of_day(table, "time", times)
+    elif table.columns.keys() & {"month", "day"}:
+        raise InputError("months and days need a year column", table.path, table.header_place)
+    elif column := next((name for name in ("hour", "period") if name in table), None):
+        return _whole(table, column, 0, 10**7) * HOUR, False
+    else:
+        return None
+    column = next((name for name in ("hour", "period") if name in table), None)
+    if column and not (times % DAY).any():
+        times = times + _time_of_day(table, column, times)
+        times += _whole(table, "minute", 0, 59) if "minute" in table else 0
+    table.problems.check()
+    return times, True
+
+
+def spelled(time: int) -> str:
+    return str(np.datetime64(int(time), "m")).replace("T", " ")
+
+
+def _whole(table: InputTable, column: str, low: int, high: int) -> Ints:
+    values = table.numbers(column)
+    is_wrong = (values < low) | (values > high) | (values % 1 > 0)
+    table.reject(is_wrong, column, f"is not a whole number from {low} to {high}")
+    table.problems.check()
+    return values.astype(np.intp)
+
+
+def _count(table: InputTable, column: str) -> Ints | None:
+    """A column that only numbers the hours, from 0 or 1."""
+    texts = table.text(column)
+    if all(text.isdecimal() and len(text) < 8 for text in texts) and min(map(int, texts)) <= 1:
+        return np.array(list(map(int, texts))) * HOUR
+    return None
+
+
+def _from_parts(table: InputTable) -> Ints:
+    year = _whole(table, "year", 1900, 2300)
+    month = _whole(table, "month", 1, 12) if "month" in table else 1
+    day = _whole(table, "day", 1, 31 if "month" in table else 366) if "day" in table else 1
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    if "month" in table:
+        table.reject(days.astype("datetime64[M]") != months, "day", "is not a day of that month")
+    return days.astype(np.intp) * DAY
+
+
+def _time_of_day(table: InputTable, column: str, days: Ints) -> Ints:
+    """From clock times, or from hours or periods counted from 0 or 1."""
+    texts = table.text(column)
+    if any(":" in text for text in texts):
+        parts = [_split(text.replace("1 day, 0:00", "24:00")) for text in texts]
+        table.reject([bool(rest) for rest, *_ in parts], column, "is not a time such as 14:30")
+        return _standard_time(np.array([part[1:] for part in parts]))
+    count = _whole(table, column, 0, 10**7)
+    count -= min(count.min(), 1)
+    if count.max() > DAY:  # it runs on through the year
+        return count % 24 * HOUR
+    last_of_day = dict(sorted(zip(days.tolist(), count.tolist(), strict=True)))
+    per_day = Counter(last_of_day.values()).most_common(1)[0][0] + 1
+    is_finer = column == "period" and per_day > 25 and DAY % per_day == 0
+    return count * (DAY // per_day if is_finer else HOUR)
+
+
+def _from_stamps(table: InputTable, column: str) -> Ints:
+    texts = table.text(column)
+    table.problems.check()
+    if all(re.fullmatch(r"\d{5}([.,]\d+)?", text) for text in texts):  # Excel's count of days
+        serial = np.array([float(text.replace(",", ".")) for text in texts])
+        return np.round((serial - _EXCEL_DAYS_TO_EPOCH) * DAY).astype(np.intp)
+    if all(re.fullmatch(r"1\d{7}00(000)?", text) for text in texts) and texts[0][:2] != "19":
+        return np.array([int(text[:10]) // 60 for text in texts])  # Unix time
+    parts = [_split(text) for text in texts]
+    days = _days(table, column, [part[0] for part in parts])
+    return days * DAY + _standard_time(np.array([part[1:] for part in parts]))
+
+
+def _standard_time(clock_and_offset: Ints) -> Ints:
+    """Without summer time, which has the greater offset from UTC."""
+    clock, offset = clock_and_offset.T
+    return clock - (offset - offset.min())
+
+
+def _split(stamp: str) -> tuple[str, int, int]:
+    """The date's text, the minutes into the day, and the minutes ahead of UTC."""
+    stamp = " ".join(stamp[:100].split()).partition(" - ")[0]  # the start of a span
+    stamp = _COMPACT.sub(lambda found: f"{found[1]} {found[2]}:{found[3] or '00'}", stamp)
+    if not (found := _CLOCK.search(stamp)) or int(found[1]) > 24 or int(found[2]) > 59:
+        return stamp, 0, 0
+    hour, minute, second, half, sign, ahead, ahead_minutes = found.groups("0")
+    hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half in "pP")
+    minutes = hours * HOUR + int(minute) + round(float(second.replace(",", ".")) / 60)
+    offset = (int(ahead) * HOUR + int(ahead_minutes)) * (-1 if sign == "-" else 1)
+    return stamp[: found.start()].rstrip("T_, "), minutes, offset
+
+
+def _days(table: InputTable, column: str, texts: list[str]) -> Ints:
+    """One spelling must fit every date, and any others that do must agree with it."""
+    words = {text: _date_words(text) for text in texts}
+    has_dots = "." in texts[0]  # only day-first countries write 01.02.2030
+    spellings = [s for s in _SPELLINGS if not (has_dots and s in _MONTH_FIRST)]
+    readings = [_days_by(spelling, words) for spelling in spellings]
+    best = max(readings, key=len)
+    table.reject([text not in best for text in texts], column, "is not a date such as 2030-01-31")
+    table.problems.check()
+    for other in readings:
+        if len(other) == len(best) and other != best:
+            row = next(row for row, text in enumerate(texts) if other[text] != best[text])
+            cause = "could be day-first or month-first; write dates as 2030-01-31"
+            table.add(row, column, f"{quoted(texts[row])} {cause}")
+            table.problems.check()
+    return np.array([best[text] for text in texts], dtype=np.intp)
+
+
+def _date_words(text: str) -> str:
+    words = [word if word.isdigit() else word[:3].lower() for word in _DATE_WORD.findall(text)]
+    return " ".join(word for word in words if word not in _WEEKDAYS)
+
+
+def _days_by(spelling: str, words: dict[str, str]) -> dict[str, int]:
+    days = {}
+    for text, plain in words.items():
+        if plain.count(" ") == spelling.count(" ") and (" " in plain or len(plain) == 8):
+            with suppress(ValueError):
+                if 1900 <= (day := datetime.strptime(plain, spelling)).year <= 2300:
+                    days[text] = day.toordinal() - _EPOCH
+    return days

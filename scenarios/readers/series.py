@@ -1,0 +1,130 @@
+"""Hourly demand, availability and fuel prices, from a table in wide or long form."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints
+from mechanisms.errors import InputError
+from mechanisms.grid.network import Network
+from scenarios.case import Series
+from scenarios.readers.dates import HOUR, read_times, time_column
+from scenarios.readers.headings import LEVEL_WORDS, Groups, Target, means_system, split_unit
+from scenarios.readers.hours import Hourly, to_hours, whole_years
+from scenarios.readers.problems import quoted
+from scenarios.readers.scaling import scaled_series
+from scenarios.readers.sheets import Cells, read_sheet
+from scenarios.readers.table import InputTable, column_key
+
+Kind = Literal["demand", "availability", "fuel_price"]
+
+_NAME_COLUMNS = ("name", *LEVEL_WORDS)
+
+
+def read_series(
+    path: str | Path,
+    network: Network,
+    kind: Kind,
+    *,
+    sheet: str | None = None,
+    unit: str | None = None,
+) -> Series:
+    """A column for each system, area, bus, fuel, load or generator; or a row for each and hour.
+
+    `unit`, such as "mw" or "pu", stands for the headings that state none.
+    """
+    groups = Groups(network, network.loads if kind == "demand" else network.generators)
+    table = _open(Path(path), groups, sheet)
+    headings = [name for name in table.columns if not time_column(name)]
+    keys = {column_key(heading): heading for heading in headings}
+    name_column = next((keys[key] for key in _NAME_COLUMNS if key in keys), None)
+    if name_column and len(headings) > 1:
+        targets, hourly = _long(table, groups, name_column, headings)
+    else:
+        targets, hourly = _targets(table, groups, headings), _wide(table, headings)
+    targets = [replace(target, unit=target.unit or unit) for target in targets]
+    return scaled_series(table, targets, hourly, network, kind)
+
+
+def _open(path: Path, groups: Groups, sheet: str | None = None) -> InputTable:
+    """A table whose time columns have their standard names, and the others their own."""
+
+    def score(cells: Cells) -> int:
+        texts = {str(cell).strip('" ') for cell in cells}
+        names = sum(map(groups.recognises, texts)) + len(
+            set(map(column_key, texts)) & {*_NAME_COLUMNS}
+        )
+        return names + len(texts) * any(map(time_column, texts)) * (len(texts - {""}) > 1)
+
+    table = InputTable(read_sheet(path, score, sheet), score)
+    if not len(table):
+        raise InputError("the table needs a header, with values below it", path, table.header_place)
+    if not table.headings[0] and not any(map(time_column, table.headings)):
+        table.headings[0] = "time"  # as pandas writes its index
+    table.name_columns(lambda heading: time_column(heading) or heading)
+    if all(map(time_column, table.columns)):
+        raise InputError("there is no column of values", path, table.header_place)
+    return table
+
+
+def _wide(table: InputTable, columns: list[str]) -> Hourly:
+    """Some columns of a wide table, as whole years of hours."""
+    values = np.column_stack([_values(table, column) for column in columns])
+    return _hours(table, read_times(table), values, np.arange(len(table)))
+
+
+def _values(table: InputTable, column: str) -> Floats:
+    """A cell's own percent sign must not count twice under a heading that has one."""
+    values = table.numbers(column, percent=True)
+    is_percent = np.char.endswith(np.array(table.cells(column), dtype="U40"), "%")
+    unit = split_unit(column)[1]
+    if unit in ("mw", "kw", "gw", "price"):
+        table.reject(is_percent, column, f"is a percentage, and the heading says {unit}")
+    return np.where(is_percent, 100 * values, values) if unit in ("%", "percent") else values
+
+
+def _hours(
+    table: InputTable, times: tuple[Ints, bool] | None, values: Floats, rows: Ints
+) -> Hourly:
+    table.problems.check()
+    stamps, is_dated = (times[0][rows], times[1]) if times else (np.arange(len(rows)) * HOUR, False)
+    places = [table.places[row] for row in rows.tolist()]
+    return whole_years(to_hours(stamps, values[rows], is_dated, table.path, places), table.path)
+
+
+def _targets(table: InputTable, groups: Groups, headings: list[str]) -> list[Target]:
+    level, targets = groups.level_of(headings), []
+    for heading in headings:
+        with table.problems.caught(table.path, table.header_place):
+            targets.append(groups.target(heading, level))
+    return targets
+
+
+def _long(
+    table: InputTable, groups: Groups, names: str, headings: list[str]
+) -> tuple[list[Target], Hourly]:
+    candidates = [h for h in headings if h != names and means_system(split_unit(h)[0])]
+    if len(headings) != 2 or not candidates:
+        cause = f"beside {quoted(names)} and the time, give one column of values, such as 'mw'"
+        raise InputError(cause, table.path, table.header_place)
+    rows_of = defaultdict(list)
+    for row, name in enumerate(table.text(names)):
+        rows_of[name].append(row)
+    values, times = _values(table, candidates[0])[:, None], read_times(table)
+    table.problems.check()
+    prefix = "" if column_key(names) == "name" else f"{column_key(names)} "
+    level, unit = groups.level_of(list(rows_of)), split_unit(candidates[0])[1]
+    targets, parts = [], []
+    for name, rows in rows_of.items():
+        with table.problems.caught(table.path, table.places[rows[0]]):
+            targets.append(Target(name, groups.target(prefix + name, level).members, unit))
+    for name, rows in rows_of.items():
+        parts.append(part := _hours(table, times, values, np.array(rows)))
+        if (part.start, len(part.values)) != (parts[0].start, len(parts[0].values)):
+            cause = f"{quoted(name)} covers other years than {quoted(targets[0].heading)}"
+            raise InputError(cause, table.path, table.places[rows[0]])
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    return targets, Hourly(np.hstack([part.values for part in parts]), parts[0].start, notes)
