@@ -1,0 +1,1 @@
+"""Bilateral transactions, and the adjustment auction that fits them to the network."""

@@ -1,0 +1,74 @@
+"""The adjustment auction on one network. It gets faster as it meets more hours."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints
+from mechanisms.errors import InputError, suggestion
+from mechanisms.grid.network import Network
+from mechanisms.grid.sensitivities import Sensitivities
+from mechanisms.relief.corridors import Corridors
+from mechanisms.relief.desk import Desk
+from mechanisms.relief.limits import Limits, LineLimits
+from mechanisms.relief.orders import RULES, Offers, Rules, Transactions
+from mechanisms.relief.parties import Parties, layout_key
+from mechanisms.relief.relieved import Relieved
+
+
+class Auction:
+    """Buys the cheapest adjustments that remove the overloads of bilateral transactions.
+
+    A limit gets its row when it is first broken. The network is frozen, so other limits or
+    another topology need another Auction.
+    """
+
+    def __init__(
+        self, network: Network, rules: Rules = "full", limits: Limits | None = None
+    ) -> None:
+        if rules not in RULES:
+            raise InputError(f"there are no rules '{rules}'; {suggestion(rules, RULES)}")
+        self.network, self.rules = network, rules
+        self.grid = Sensitivities(network)
+        self.limits = limits or LineLimits(self.grid)
+        self._watched: Ints = np.zeros(0, dtype=np.intp)
+        self._desk: Desk | None = None
+
+    def relieve(self, transactions: Transactions, offers: Offers) -> Relieved:
+        """Relieve a block of hours. Blocks with the same legs and bidders share their work."""
+        desk = self._desk_for(transactions, offers)
+        parties = desk.parties
+        leg_mw, standing = parties.within_islands(transactions.mw)
+        offers = replace(offers, up_mw=offers.up_mw * standing, down_mw=offers.down_mw * standing)
+        while True:
+            part_mw = desk.corridors.flows.of(leg_mw)
+            purchase = desk.buy(part_mw, offers)
+            kept_mw = leg_mw * (1 - purchase.cut[:, parties.leg_transaction])
+            flow_mw = self._flows(parties, kept_mw, purchase.net_mw)
+            # The preferred schedule's overloads carry burdens even if relief happens to end them.
+            preferred_mw = self._flows(parties, leg_mw, 0 * purchase.net_mw)
+            if not self._watch(self.limits.broken(np.vstack([preferred_mw, flow_mw]))):
+                break
+            desk = self._open_desk(parties)
+        return Relieved(
+            self.network, transactions, offers, leg_mw, kept_mw, flow_mw, desk, part_mw, purchase
+        )
+
+    def _flows(self, parties: Parties, leg_mw: Floats, net_mw: Floats) -> Floats:
+        return self.limits.flows(
+            parties.legs_by_bus.sum(leg_mw), parties.bidders_by_bus.sum(net_mw)
+        )
+
+    def _watch(self, broken: Ints) -> bool:
+        """Whether any of these rows is new."""
+        known, self._watched = len(self._watched), np.union1d(self._watched, broken)
+        return len(self._watched) > known
+
+    def _desk_for(self, transactions: Transactions, offers: Offers) -> Desk:
+        if self._desk and self._desk.parties.key == layout_key(transactions, offers):
+            return self._desk
+        return self._open_desk(Parties(self.grid, self.rules, transactions, offers))
+
+    def _open_desk(self, parties: Parties) -> Desk:
+        self._desk = Desk(parties, Corridors(self.limits.rows(self._watched), parties), self.rules)
+        return self._desk

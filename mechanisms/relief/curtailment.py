@@ -1,0 +1,119 @@
+"""The last resort: cuts transactions pro rata, as little as the offers allow."""
+
+import highspy
+import numpy as np
+
+from mechanisms.arrays import Floats
+from mechanisms.parametric.program import Program
+from mechanisms.parametric.solvers import WarmModel
+from mechanisms.relief.forms import LongForm, ShortForm, flat
+from mechanisms.relief.needs import Needs
+from mechanisms.relief.orders import NO_TRANSACTION
+from mechanisms.relief.parties import Parties
+
+_NEGLIGIBLE = 1e-10
+
+
+class Curtailment:
+    """Makes the deepest cut as shallow as it can be, then the next deepest, and so on.
+
+    So all the transactions that load a line lose the same fraction, unless a worse line takes
+    more, and a counterflow loses nothing. The answer is unique.
+
+    The program is the auction's own, with a column for each cut and one for the deepest. A cut
+    multiplies the hour's flows, so the matrix changes hourly and no active set can be reused.
+    """
+
+    def __init__(self, form: ShortForm, parties: Parties) -> None:
+        self._form, count = form, parties.count
+        rows, columns = form.matrix.shape
+        corridors = len(form.effect)
+        owner = np.tile(parties.bidder_transaction, 2)
+        self._offers = np.flatnonzero(owner != NO_TRANSACTION)
+        burdens = np.arange(columns)[
+            form.burden_columns if isinstance(form, LongForm) else slice(0)
+        ]
+        self._burdens, self._cuts = burdens, columns + np.arange(count)
+        # A bound that moves with a cut needs a row of its own.
+        moving = np.concatenate([self._offers, burdens, self._cuts])
+        matrix = np.zeros((rows + len(moving), columns + count + 1))
+        matrix[:rows, :columns] = form.matrix
+        matrix[rows + np.arange(len(moving)), moving] = 1.0
+        self._depth_rows = np.arange(len(matrix) - count, len(matrix))
+        matrix[self._depth_rows, -1] = -1.0
+        flow_rows = np.tile(np.arange(rows)[form.flow_rows], count)
+        of_flow = np.repeat(self._cuts, corridors)
+        self._cells = (
+            np.append(flow_rows, rows + np.arange(len(moving) - count)).tolist(),
+            np.concatenate(
+                [of_flow, columns + owner[self._offers], of_flow[: len(burdens)]]
+            ).tolist(),
+        )
+        price, zeros = np.eye(1, matrix.shape[1], matrix.shape[1] - 1)[0], np.zeros(len(matrix))
+        self._model = WarmModel(Program(price, 0 * price, matrix, zeros, zeros))
+
+    def cuts(self, needs: Needs, part_mw: Floats) -> Floats:
+        """The fraction cut from each transaction, (hours, transactions); NaN where none will do.
+
+        `part_mw` is each transaction's flow: (hours, transactions, corridors).
+        """
+        hours, count = part_mw.shape[:2]
+        low, high = self._form.bounds(needs)
+        low[:, self._form.flow_columns] = needs.least_mw
+        high[:, self._form.flow_columns] = needs.most_mw
+        direction = flat(needs.direction[:, None] * (needs.share > 0))[:, : len(self._burdens)]
+        excusable = flat(excusable_mw(needs, part_mw))[:, : len(self._burdens)]
+        exact, offered = low[:, self._burdens], high[:, self._offers]
+        low[:, self._burdens] = np.where(direction > 0, exact, -np.inf)
+        high[:, self._burdens] = np.where(direction < 0, exact, np.inf)
+
+        balanced, zeros = np.zeros((hours, len(self._form.matrix))), np.zeros((hours, count + 1))
+        row_low = [
+            balanced,
+            offered - np.inf,
+            np.where(direction < 0, exact, -np.inf),
+            zeros[:, 1:] - np.inf,
+        ]
+        row_high = [balanced, offered, np.where(direction > 0, exact, np.inf), zeros[:, 1:]]
+        cells = [-flat(part_mw), offered, -direction * excusable]
+        arrays = map(np.hstack, (cells, [low, zeros], [high, zeros + 1], row_low, row_high))
+        return np.array([self._cut_hour(*hour) for hour in zip(*arrays, strict=True)])
+
+    def _cut_hour(
+        self, cells: Floats, low: Floats, high: Floats, row_low: Floats, row_high: Floats
+    ) -> Floats:
+        highs = self._model.highs
+        for row, column, value in zip(*self._cells, cells.tolist(), strict=True):
+            highs.changeCoeff(row, column, value)
+        cut, is_open = np.full(len(self._cuts), np.nan), np.ones(len(self._cuts), dtype=bool)
+        while is_open.any() and self._run(low, high, row_low, row_high):
+            x, multiplier = self._model.point()
+            cut = np.clip(x[self._cuts], 0.0, 1.0)
+            if x[-1] < _NEGLIGIBLE:
+                break
+            # A transaction whose row has a price cannot be cut by less than the deepest cut.
+            is_settled = is_open & (multiplier[self._depth_rows] > 1e-9)
+            if not is_settled.any():
+                break
+            high[self._cuts[is_settled]] = x[-1]
+            row_high[self._depth_rows[is_settled]] = np.inf
+            is_open &= ~is_settled
+        return np.where(cut < _NEGLIGIBLE, 0.0, cut)
+
+    def _run(self, low: Floats, high: Floats, row_low: Floats, row_high: Floats) -> bool:
+        highs = self._model.highs
+        highs.changeColsBounds(len(low), np.arange(len(low), dtype=np.int32), low, high)
+        highs.changeRowsBounds(
+            len(row_low), np.arange(len(row_low), dtype=np.int32), row_low, row_high
+        )
+        for _ in range(2):  # a warm start can end without a verdict
+            highs.run()
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                return True
+            highs.clearSolver()
+        return False
+
+
+def excusable_mw(needs: Needs, part_mw: Floats) -> Floats:
+    """How much of each burden a whole cut would meet. Phase shifters can make it exceed the flow."""
+    return np.maximum(np.abs(part_mw), needs.burden_mw) * (needs.share > 0)

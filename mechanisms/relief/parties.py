@@ -1,0 +1,90 @@
+"""Who takes part and where: everything about the orders that is the same in every hour."""
+
+import numpy as np
+from scipy import sparse
+
+from mechanisms.arrays import Floats, Grouping, Ints, ratio
+from mechanisms.grid.sensitivities import Sensitivities
+from mechanisms.relief.orders import IMBALANCE_MW, NO_TRANSACTION, Offers, Rules, Transactions
+
+
+class Parties:
+    """A "circle" is a set of bidders whose adjustments must sum to zero.
+
+    It is an island under pool rules. Otherwise it is one transaction's bidders in one island,
+    or those of no transaction there.
+    """
+
+    def __init__(
+        self, grid: Sensitivities, rules: Rules, transactions: Transactions, offers: Offers
+    ) -> None:
+        self.key = layout_key(transactions, offers)
+        self.island, self.count = grid.island, len(transactions.name)
+        self.leg_bus, self.leg_transaction = (
+            transactions.bus.copy(),
+            transactions.transaction.copy(),
+        )
+        self.bidder_bus, self.bidder_transaction = offers.bus.copy(), offers.transaction.copy()
+        self.legs_by_bus = Grouping(self.leg_bus, len(grid.island))
+        self.bidders_by_bus = Grouping(self.bidder_bus, len(grid.island))
+        self.legs_by_transaction = Grouping(self.leg_transaction, self.count)
+        self.buses = np.union1d(self.leg_bus, self.bidder_bus)
+
+        island = grid.island[np.append(self.leg_bus, self.bidder_bus)]
+        transaction = np.append(self.leg_transaction, self.bidder_transaction)
+        parts, part = np.unique(transaction * grid.islands + island, return_inverse=True)
+        self._leg_part, self._bidder_part = np.split(part, [len(self.leg_bus)])
+        self._legs_by_part = Grouping(self._leg_part, len(parts))
+        circle = island if rules == "pool" else part
+        self.leg_circle, self.bidder_circle = np.split(circle, [len(self.leg_bus)])
+
+    def within_islands(self, leg_mw: Floats) -> tuple[Floats, Floats]:
+        """Trim each transaction until it balances in every island.
+
+        Returns the legs, and the share of each offer that still stands: (hours, bidders).
+        """
+        if np.abs(self._legs_by_part.sum(leg_mw)).max(initial=0.0) < 1e-10:
+            return leg_mw, np.ones((len(leg_mw), len(self.bidder_bus)))
+        sold = self._legs_by_part.sum(np.maximum(leg_mw, 0.0))
+        bought = self._legs_by_part.sum(np.maximum(-leg_mw, 0.0))
+        matched, longer = np.minimum(sold, bought), np.maximum(sold, bought)
+        side_mw = np.where(leg_mw > 0, sold[:, self._leg_part], bought[:, self._leg_part])
+        standing = 1 - ratio(longer - matched, longer) * (longer - matched > IMBALANCE_MW)
+        return leg_mw * ratio(matched[:, self._leg_part], side_mw), standing[:, self._bidder_part]
+
+    def standing_after(self, cut: Floats) -> Floats:
+        """Offers shrink with their transaction: (hours, transactions) to (hours, bidders)."""
+        is_party = self.bidder_transaction != NO_TRANSACTION
+        standing = np.ones((len(cut), len(is_party)))
+        standing[:, is_party] -= cut[:, self.bidder_transaction[is_party]]
+        return standing
+
+
+class TransactionFlows:
+    """Each transaction's flow on some rows, from its legs."""
+
+    def __init__(self, parties: Parties, sensitivity: Floats) -> None:
+        legs, rows = len(parties.leg_bus), len(sensitivity)
+        self._shape = parties.count, rows
+        column = parties.leg_transaction * rows + np.arange(rows)[:, None]
+        self._matrix = sparse.csr_array(
+            (
+                sensitivity[:, parties.leg_bus].ravel(),
+                (column.ravel(), np.tile(np.arange(legs), rows)),
+            ),
+            shape=(parties.count * rows, legs),
+        )
+
+    def of(self, leg_mw: Floats) -> Floats:
+        """(hours, legs) to (hours, transactions, rows)."""
+        return (self._matrix @ leg_mw.T).T.reshape(len(leg_mw), *self._shape)
+
+
+def layout_key(transactions: Transactions, offers: Offers) -> tuple[int | bytes, ...]:
+    arrays = transactions.transaction, transactions.bus, offers.transaction, offers.bus
+    return len(transactions.name), *(array.tobytes() for array in arrays)
+
+
+def membership(group: Ints) -> Floats:
+    """One row of ones and zeros for each group that has members: (groups, members)."""
+    return (np.unique(group)[:, None] == group).astype(float)
