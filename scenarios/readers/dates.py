@@ -33,6 +33,9 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"^(\d{8})[T :]?(\d\d)(\d\d)?(?:00)?Z?$")
+_DATE_LIKE = re.compile(
+    r"^[3-9]\d{4}(?:[.,]|$)|\d{8}|\d[-/]\w|\d\.\d++\.|[A-Za-z]{3}\W++\d\d|\d [A-Z][a-z]{2}"
+)
 _DATE_WORD = re.compile(r"\d+|[^\W\d_]{3,}")
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y")
@@ -48,23 +51,18 @@ def time_column(heading: object) -> str | None:
 
 def read_times(table: InputTable) -> tuple[Ints, bool] | None:
     """Each row's time and whether that is a date or only a count; None with no time columns."""
-    if "year" in table and "date" not in table and "time" not in table:
+    columns = [name for name in ("date", "time", "hour", "period") if name in table]
+    has_date = bool(columns) and bool(_DATE_LIKE.search(table.text(columns[0])[0][:100]))
+    if has_date:
+        times = _from_stamps(table, columns.pop(0))
+    elif "year" in table:
         times = _from_parts(table)
-    elif column := next((name for name in ("date", "time") if name in table), None):
-        if column == "time" and (count := _count(table, column)) is not None:
-            return count, False
-        times = _from_stamps(table, column)
-        if column == "date" and "time" in table and not (times % DAY).any():
-            times = times + _time_of_day(table, "time", times)
-    elif table.columns.keys() & {"month", "day"}:
+    elif "month" in table or "day" in table:
         raise InputError("months and days need a year column", table.path, table.header_place)
-    elif column := next((name for name in ("hour", "period") if name in table), None):
-        return _whole(table, column, 0, 10**7) * HOUR, False
     else:
-        return None
-    column = next((name for name in ("hour", "period") if name in table), None)
-    if column and not (times % DAY).any():
-        times = times + _time_of_day(table, column, times)
+        return (_count(table, columns[0]), False) if columns else None
+    if columns and not (times % DAY).any():
+        times = times + _time_of_day(table, columns[0], times)
         times += _whole(table, "minute", 0, 59) if "minute" in table else 0
     table.problems.check()
     return times, True
@@ -82,12 +80,11 @@ def _whole(table: InputTable, column: str, low: int, high: int) -> Ints:
     return values.astype(np.intp)
 
 
-def _count(table: InputTable, column: str) -> Ints | None:
-    """A column that only numbers the hours, from 0 or 1."""
-    texts = table.text(column)
-    if all(text.isdecimal() and len(text) < 8 for text in texts) and min(map(int, texts)) <= 1:
-        return np.array(list(map(int, texts))) * HOUR
-    return None
+def _count(table: InputTable, column: str) -> Ints:
+    """A column without dates: the hours' numbers, or the clock times of one day."""
+    if any(":" in text for text in table.text(column)):
+        return _time_of_day(table, column, np.zeros(len(table), np.intp))
+    return _whole(table, column, 0, 10**7) * HOUR
 
 
 def _from_parts(table: InputTable) -> Ints:

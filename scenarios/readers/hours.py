@@ -37,7 +37,7 @@ def to_hours(
     times, notes = times[order], list[str]()
     if is_dated and (months := _month_ends(times)) is not None:
         return _held(values[order], np.diff(months) // HOUR, int(times[0]), file)
-    step = _usual_step(times) if is_dated else HOUR
+    step = _usual_step(times) if is_dated else min(_usual_step(times), HOUR)
     if step <= HOUR and is_dated and (shift := _summer_time(times, step)).any():
         again = np.argsort(times - shift, kind="stable")
         order, times = order[again], (times - shift)[again]

@@ -2,7 +2,6 @@
 
 import io
 import struct
-import warnings
 import zlib
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,8 @@ import numpy as np
 
 from mechanisms.errors import InputError, listing
 from scenarios.case import Case
+from scenarios.readers.libraries import loading
 from scenarios.readers.matpower import Fields, case_from_fields
-from scenarios.readers.problems import quoted
 from scenarios.readers.text import MAX_FILE_BYTES, read_bytes
 
 _HEADER_BYTES = 128
@@ -41,14 +40,9 @@ def _load(path: Path) -> dict[str, Any]:
     data = read_bytes(path)
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("a version 7.3 file is not read; save it again with '-v7'", path)
-    try:
+    with loading("a .mat file", path):
         _require_modest(data, path)
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(data))
-    except InputError:
-        raise
-    except Exception as error:  # SciPy has many kinds of error for a damaged file
-        raise InputError(f"this is not a readable .mat file: {quoted(error)}", path) from None
+        variables = loadmat(io.BytesIO(data))
     return {name: value for name, value in variables.items() if isinstance(value, np.ndarray)}
 
 

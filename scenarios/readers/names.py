@@ -18,7 +18,8 @@ class NameIndex:
 
     def __init__(self, names: Iterable[str], noun: str) -> None:
         self.noun = noun
-        self._exact = {name: row for row, name in enumerate(names)}
+        self._names = list(names)
+        self._exact = {name: row for row, name in enumerate(self._names)}
         self._loose: dict[str, int] = {}
         for name, row in self._exact.items():
             self._loose[_loosely(name)] = -1 if _loosely(name) in self._loose else row
@@ -26,6 +27,10 @@ class NameIndex:
     def find(self, name: str) -> int:
         """The name's row, or -1."""
         return self._exact[name] if name in self._exact else self._loose.get(_loosely(name), -1)
+
+    def spelling(self, name: str) -> str:
+        """The name as the index has it, or as it is if unknown."""
+        return name if (row := self.find(name)) < 0 else self._names[row]
 
     def find_all(
         self, names: Iterable[str], file: object, places: Sequence[str], problems: Problems

@@ -12,6 +12,7 @@ from mechanisms.grid.network import Buses, Generators, Lines, Loads
 from mechanisms.grid.table import Table
 from scenarios.case import Case, Series, TableSource
 from scenarios.readers.assembly import BUS_COLUMNS, Rows, assemble, default_names
+from scenarios.readers.names import NameIndex
 from scenarios.readers.problems import Problems
 from scenarios.readers.series import Kind, read_series
 from scenarios.readers.sheets import is_workbook, sheet_names
@@ -43,11 +44,11 @@ _ALIASES = {
 
 def read_plain(path: Path) -> Case:
     sources, problems = _sources(path), Problems()
-    rows, notes, base_mva = {}, list[str](), 100.0
+    rows, notes, base_mva = dict[str, Rows](), list[str](), 100.0
     for name in TABLES:
         with problems.caught():
             table = _open(name, sources[name], problems)
-            rows[name] = Rows(table.path, table.places, _columns(name, table))
+            rows[name] = Rows(table.path, table.places, _columns(name, table, rows.get("buses")))
             notes += table.notes
     if "system" in sources:
         with problems.caught():
@@ -108,7 +109,7 @@ def _open(name: str, source: TableSource, problems: Problems) -> InputTable:
     )
 
 
-def _columns(name: str, table: InputTable) -> dict[str, Any]:
+def _columns(name: str, table: InputTable, buses: Rows | None) -> dict[str, Any]:
     kind, heading = TABLES[name]
     specs = [spec for spec in fields(kind) if spec.name not in ("name", "cost")]
     columns = {spec.name: _column(table, spec.name, **spec.metadata) for spec in specs}
@@ -116,9 +117,10 @@ def _columns(name: str, table: InputTable) -> dict[str, Any]:
         return columns | {"name": table.text(heading)}
     if kind is Generators:
         columns["cost"] = _costs(table)
-    buses = [columns[key] for key in BUS_COLUMNS if key in columns]
+    index = NameIndex(buses.columns["name"] if buses else (), "bus")
+    ends = [map(index.spelling, columns[key]) for key in BUS_COLUMNS if key in columns]
     given = list(table.text(heading, default=""))
-    return columns | {"name": default_names(_LETTERS[name], *buses, given=given)}
+    return columns | {"name": default_names(_LETTERS[name], *ends, given=given)}
 
 
 def _column(table: InputTable, key: str, dtype: type, default: Any) -> Any:

@@ -76,7 +76,9 @@ def _buses_and_loads(file: Path, problems: Problems) -> tuple[Rows, Rows]:
     buses |= {"is_reference": kind == "Ref", "holds_voltage": kind != "PQ"}
     demand = _numbers(table, _LOAD_NUMBERS)
     loads = Rows(file, table.places, {"name": default_names("D", name), "bus": name, **demand})
-    return Rows(file, table.places, buses), loads.take(sum(map(np.abs, demand.values())) != 0)
+    return Rows(file, table.places, buses), loads.take(
+        np.abs(list(demand.values())).sum(axis=0) > 0
+    )
 
 
 def _lines(file: Path, problems: Problems) -> Rows:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -51,14 +52,7 @@ def read_series(
 
 def _open(path: Path, groups: Groups, sheet: str | None = None) -> InputTable:
     """A table whose time columns have their standard names, and the others their own."""
-
-    def score(cells: Cells) -> int:
-        texts = {str(cell).strip('" ') for cell in cells}
-        names = sum(map(groups.recognises, texts)) + len(
-            set(map(column_key, texts)) & {*_NAME_COLUMNS}
-        )
-        return names + len(texts) * any(map(time_column, texts)) * (len(texts - {""}) > 1)
-
+    score = partial(_header_score, groups)
     table = InputTable(read_sheet(path, score, sheet), score)
     if not len(table):
         raise InputError("the table needs a header, with values below it", path, table.header_place)
@@ -68,6 +62,16 @@ def _open(path: Path, groups: Groups, sheet: str | None = None) -> InputTable:
     if all(map(time_column, table.columns)):
         raise InputError("there is no column of values", path, table.header_place)
     return table
+
+
+def _header_score(groups: Groups, cells: Cells) -> int:
+    """A row of values may hold a number that is also a bus's name, which does not count."""
+    texts = {str(cell).strip('" ') for cell in cells} - {""}
+    has_time = len(texts) > 1 and any(map(time_column, texts))
+    names = {text for text in texts if groups.recognises(text) or column_key(text) in _NAME_COLUMNS}
+    if has_time or names == texts:
+        return len(names) + len(texts) * has_time
+    return sum(not name[0].isdigit() for name in names)
 
 
 def _wide(table: InputTable, columns: list[str]) -> Hourly:

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mechanisms.errors import InputError
+from scenarios.readers.libraries import loading
 from scenarios.readers.problems import quoted
 from scenarios.readers.text import read_bytes, read_text_with_notes, require_file
 
@@ -24,6 +24,10 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 Cells = list[Any]  # text, or a workbook's own numbers and dates; "" where empty
 HeaderScore = Callable[[Cells], int]  # how many of a row's cells are expected column names
 
+# Text that a spreadsheet would take for a formula. In CSV it is kept safe by an apostrophe.
+FORMULA_START = re.compile(r"'*+[-=+@\t\r]")
+
+_EXCEL_TEXT = re.compile(r'="([^"]*)"')
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _LAST_LINE = "\0"
@@ -82,7 +86,7 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Cel
                 return
             if cells and cells[-1].endswith(_LAST_LINE):
                 break
-            if any(cells := [cell.strip() for cell in cells]):
+            if any(cells := [_unguarded(cell.strip()) for cell in cells]):
                 yield number, cells
             number = reader.line_num + 1
     except (csv.Error, ValueError):
@@ -90,22 +94,25 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Cel
     raise InputError("a quote is never closed, or a cell is far too long", path, f"row {number}")
 
 
+def _unguarded(cell: str) -> str:
+    """Without what was added to stop a spreadsheet from changing the text."""
+    if not cell.startswith(("'", "=")):
+        return cell
+    if kept_as_text := _EXCEL_TEXT.fullmatch(cell):
+        return kept_as_text[1]
+    return cell.removeprefix("'") if FORMULA_START.match(cell) else cell
+
+
 @contextmanager
 def _workbook(path: Path, formulas: bool = False) -> Iterator[Any]:
     import openpyxl
 
     data = io.BytesIO(read_bytes(path))
-    try:
+    with loading("an Excel workbook", path):
         with zipfile.ZipFile(data) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 20:,} MB", path)
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            yield openpyxl.load_workbook(data, read_only=True, data_only=not formulas)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no error type of its own for a damaged file
-        cause = f"this is not a readable Excel workbook: {quoted(error)}"
-        raise InputError(cause, path) from None
+        yield openpyxl.load_workbook(data, read_only=True, data_only=not formulas)
 
 
 def _workbook_sheet(path: Path, score: HeaderScore, name: str | None) -> Sheet:

@@ -34,10 +34,6 @@ from scenarios.readers.sheets import (
     read_sheet,
 )
 
-# Text that a spreadsheet would take for a formula. In CSV it is kept safe by an apostrophe.
-FORMULA_START = re.compile(r"'*+[-=+@\t\r]")
-
-_EXCEL_TEXT = re.compile(r'="([^"]*)"')
 _MISSING = {"", "na", "n/a", "#n/a", "-", "null", "none"}
 _FLAGS = dict.fromkeys(
     ["1", "1.0", "true", "yes", "y", "on", "wahr", "vrai"], True
@@ -94,6 +90,10 @@ class InputTable:
         self.places = [f"{self._prefix}row {number}" for number, _ in body]
         self._rows = [self._fitted(cells, at) for at, (_, cells) in enumerate(body)]
         self.columns: dict[str, int] = {}
+        if sum(filled >= max(fit[start][1], 2) for _, filled in fit[:start]) > 1:
+            self.notes += (
+                f"In {self.path.name}, all above {self.header_place} is taken as a title.",
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -239,9 +239,4 @@ def _is_aside(cells: Cells, header: Cells) -> bool:
 
 
 def _text(cell: Any) -> str:
-    if not isinstance(cell, str):
-        return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-    if cell.startswith("'") and FORMULA_START.match(cell):
-        return cell[1:]
-    kept_as_text = _EXCEL_TEXT.fullmatch(cell)
-    return kept_as_text[1] if kept_as_text else cell
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)

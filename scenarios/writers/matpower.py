@@ -114,7 +114,7 @@ def _extra_fields(network: Network) -> Iterable[str]:
             if values.dtype == float and not np.isnan(values).all():
                 yield _matrix(field, values[:, None])
             elif (
-                values.dtype == object
+                values.dtype != float
                 and any(values)
                 and not (key == "bus" and _are_numbers(values))
             ):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from mechanisms.errors import InputError, MarketSimError
 from scenarios.readers.problems import quoted
-from scenarios.readers.table import FORMULA_START
+from scenarios.readers.sheets import FORMULA_START
 
 if TYPE_CHECKING:
     from pandas import DataFrame

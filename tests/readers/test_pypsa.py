@@ -1,0 +1,91 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from scenarios.readers.cases import read_case
+from scenarios.writers.cases import write_case
+from tests.readers.support import assert_same_network, least_cost, refusal
+
+pytestmark = pytest.mark.filterwarnings("ignore")  # PyPSA's own deprecations
+
+
+@pytest.fixture
+def source():
+    pypsa = pytest.importorskip("pypsa", reason="the pypsa extra is not installed")
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-03-01", periods=4, freq="h"))
+    n.add("Bus", ["a", "b", "c"], v_nom=380)
+    n.add("Bus", "d", v_nom=220)
+    n.add(
+        "Line",
+        ["ab", "bc"],
+        bus0=["a", "b"],
+        bus1=["b", "c"],
+        x=[30, 50],
+        s_nom=[130, 300],
+        s_max_pu=0.9,
+    )
+    n.add(
+        "Line", "ac", bus0="a", bus1="c", type="Al/St 240/40 4-bundle 380.0", length=90, s_nom=150
+    )
+    n.add("Transformer", "ad", bus0="a", bus1="d", x=0.1, s_nom=90, tap_ratio=1.05, phase_shift=3)
+    n.add("Transformer", "ab", bus0="c", bus1="d", x=0.12, s_nom=200)
+    n.add("Generator", "wind", bus="a", p_nom=500, p_max_pu=[1, 0.2, 0.6, 0.9], marginal_cost=1)
+    n.add("Generator", "b", bus="b", p_nom=400, p_min_pu=0.05, marginal_cost=40, carrier="gas")
+    n.add("Generator", "oil", bus="c", p_nom=400, marginal_cost=90)
+    n.add("Generator", "retired", bus="c", p_nom=400, active=False)
+    n.add("Load", "b", bus="b", p_set=[150, 260, 210, 100])
+    n.add("Load", ["town", "mill"], bus=["c", "d"], p_set=[280, 40])
+    return n
+
+
+def test_cost_and_prices_equal_pypsas_in_every_snapshot(source):
+    source.optimize(log_to_console=False, include_objective_constant=False)
+    case = read_case(source)
+    hours = slice(59 * 24, 59 * 24 + 4)
+    demand, wind = (s.by_row(s.year(2030, 2030)[hours]) for s in (case.demand, case.availability))
+    total = 0.0
+    for hour, prices in enumerate(source.buses_t.marginal_price.to_numpy()):
+        max_mw = case.network.generators.max_mw.copy()
+        max_mw[case.availability.rows] = wind[hour]
+        cost, lmp = least_cost(case.network, demand[hour], max_mw=max_mw)
+        np.testing.assert_allclose(lmp, prices, atol=1e-6)
+        total += cost
+    assert np.ptp(source.buses_t.marginal_price.to_numpy(), axis=1).max() > 10
+    assert total == pytest.approx(source.objective, rel=1e-9)
+
+
+def test_files_equal_the_object_and_survive_conversion(source, tmp_path):
+    source.export_to_netcdf(tmp_path / "grid.nc")
+    source.export_to_csv_folder(tmp_path / "grid")
+    expected = read_case(source)
+    write_case(expected, tmp_path / "plain")
+    for name in ("grid.nc", "grid", "plain"):
+        case = read_case(tmp_path / name)
+        assert_same_network(case.network, expected.network)
+        for kind in ("demand", "availability"):
+            ours, theirs = getattr(case, kind), getattr(expected, kind)
+            np.testing.assert_allclose(ours.by_row(ours.values), theirs.by_row(theirs.values))
+        assert case.files
+
+
+def test_what_is_left_out_is_named(source):
+    source.add("Link", "cable", bus0="a", bus1="c", p_nom=10)
+    source.add("StorageUnit", "dam", bus="a", p_nom=10)
+    source.add("GlobalConstraint", "carbon", constant=5)
+    source.add("Generator", "slow", bus="a", p_nom=5, ramp_limit_up=0.1, marginal_cost=[1, 2, 3, 4])
+    source.add("Generator", "planned", bus="a", p_nom_extendable=True)
+    notes = " ".join(read_case(source).notes)
+    for word in ("cable", "dam", "carbon", "ramp_limit_up", "marginal_cost", "planned"):
+        assert word in notes
+    assert "oil" not in notes
+
+
+def test_a_quadratic_cost_becomes_a_slope(source):
+    source.generators.loc["oil", "marginal_cost_quadratic"] = 0.5
+    assert read_case(source).network.generators.cost[2].cost(10) == pytest.approx(900 + 50)
+
+
+def test_a_damaged_file_is_refused(source, tmp_path):
+    (tmp_path / "grid.nc").write_bytes(b"not netCDF")
+    assert "cannot be read as a PyPSA network" in refusal(read_case, tmp_path / "grid.nc")

@@ -1,0 +1,161 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from scenarios.case import Series
+from scenarios.readers.cases import read_case
+from scenarios.readers.series import read_series
+from tests.networks import CASES, with_columns
+from tests.readers.support import refusal
+
+NETWORK = read_case(CASES / "pjm5_flat.m").network  # D2, D3 and D4 take 200, 300 and 300 MW
+NETWORK = with_columns(NETWORK, "buses", area=np.array(["west", "west", "3", "3", "3"], object))
+NETWORK = with_columns(NETWORK, "generators", fuel=np.array(["gas", "gas", "", "", "wind"], object))
+HOURS = pd.date_range("2028", periods=8784, freq="h")
+MW = 500 + np.arange(8784) / 16
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_columns(columns, kind="demand", **options):
+        pd.DataFrame(columns).to_csv(tmp_path / "series.csv", index=False, **options)
+        return read_series(tmp_path / "series.csv", NETWORK, kind)
+
+    return read_columns
+
+
+def total(series):
+    return series.by_row(series.values).sum(axis=1)
+
+
+def day(**columns):
+    return {heading.replace("__", " "): [value] * 24 for heading, value in columns.items()}
+
+
+PARTS = {"Year": HOURS.year, "Month": HOURS.month, "Day": HOURS.day}
+SPELLINGS = [
+    *({"Time": HOURS.strftime(form)} for form in (
+        "%Y-%m-%dT%H:%M:%SZ", "%d.%m.%Y %H:%M", "%m/%d/%y %I:%M %p", "%d/%m/%Y %H:%M:%S",
+        "%a %d-%b-%y %H:%M", "%B %d, %Y %H:%M", "%Y%m%d%H",
+    )),
+    {"": HOURS},
+    {"hour ending": HOURS + pd.Timedelta("1h")},
+    {"time": 46753 + np.arange(8784) / 24},
+    {"timestamp": 1830297600 + 3600 * np.arange(8784)},
+    {"Date": HOURS.date, "Hour": HOURS.hour + 1},
+    {"Date": HOURS.date, "Time": [f"{hour + 1}:00" for hour in HOURS.hour]},
+    PARTS | {"Period": HOURS.hour + 1},
+    PARTS | {"Hour": HOURS.hour, "Minute": 30},
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("times", SPELLINGS, ids=range(len(SPELLINGS)))
+def test_every_spelling_of_time_gives_the_same_hours(times, read):
+    series = read(times | {"Load (MW)": MW}, sep=";", decimal=",")
+    assert series.first_year == 2028
+    np.testing.assert_allclose(total(series), MW)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York", "Australia/Sydney"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M%z", "%Y-%m-%d %H:%M"])
+@pytest.mark.parametrize("per_hour", [1, 2])
+def test_clock_changes_keep_every_hour(zone, form, per_hour, read):
+    standard = {"Europe/Berlin": 1, "America/New_York": -5, "Australia/Sydney": 10}[zone]
+    utc = pd.date_range("2028", periods=8784 * per_hour, freq=f"{60 // per_hour}min", tz="UTC")
+    local = (utc - pd.Timedelta(hours=standard)).tz_convert(zone)
+    series = read({"time": local.strftime(form), "mw": np.repeat(MW, per_hour)})
+    np.testing.assert_allclose(total(series), MW)
+
+
+def test_days_of_23_and_25_periods(read):
+    local = HOURS.tz_localize("UTC").tz_convert("Europe/London")
+    period = pd.Series(local.date).groupby(local.date).cumcount() + 1
+    np.testing.assert_allclose(total(read({"date": local.date, "period": period, "mw": MW})), MW)
+
+
+def test_quarter_hours_are_averaged_in_any_order(read):
+    times = pd.date_range("2028", periods=96, freq="15min")
+    series = read({"time": times[::-1], "mw": 500 + np.arange(96)[::-1]})
+    np.testing.assert_allclose(total(series)[:48], np.tile(501.5 + 4 * np.arange(24), 2))
+
+
+def test_years_that_are_not_quite_calendar_years(read):
+    fiscal = read({"time": pd.date_range("2027-07-01", periods=8784, freq="h"), "mw": MW})
+    assert fiscal.first_year == 2028
+    assert total(fiscal)[182 * 24] == pytest.approx(MW[0])
+    longer = read({"time": pd.date_range("2028", periods=8785, freq="h"), "mw": [*MW, 1]})
+    np.testing.assert_allclose(total(longer), MW)
+    kept = HOURS.day_of_year != 60
+    filled = read({"time": HOURS[kept], "mw": MW[kept]})
+    np.testing.assert_allclose(total(filled), np.where(kept, MW, MW - 1.5))
+    assert all(series.notes for series in (fiscal, longer, filled))
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"time": HOURS.delete(50), "mw": 500}, "row 52: there is a gap between 2028-01-03 01:00"),
+        ({"time": HOURS.insert(9, HOURS[8]), "mw": 500}, "row 11: 2028-01-01 08:00 is repeated"),
+        ({"time": HOURS[:168].strftime("%d/%m/%Y %H:%M"), "mw": 500}, "day-first or month-first"),
+        ({"time": HOURS[:5000], "mw": 500}, "give whole years"),
+        ({"time": ["2028-02-30", "2028-03-01"], "mw": 500}, "row 2, column 'time'"),
+        ({"mw": MW[:100]}, "100 rows and no dates"),
+        ({"mw": [*MW[:23], "x"]}, "row 25, column 'mw': 'x' is not a number"),
+        ({"3": MW}, "write 'bus 3' or 'area 3'"),
+        (day(D55=100), "'D55' is no load, bus or area"),
+        (day(bus__5=100), "has nothing there"),
+        (day(D2=100, west=100), "already covers D2"),
+        (day(D2=0.9, D3=250), "could be in MW or per unit"),
+    ],
+    ids=range(12),
+)
+def test_a_doubtful_series_is_refused(columns, expected, read):
+    assert expected in refusal(read, columns)
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        (day(system=400), [100, 150, 150]),
+        (day(west=50, area__3=100), [50, 50, 50]),
+        (day(**{"2": 10, "3": 20, "4": 30, "5": 0}), [10, 20, 30]),
+        (day(d2_kw=9000, D4_pu=2), [9, 300, 600]),
+        (day(demand=0.5), [100, 150, 150]),
+        (day(**{"total (%)": "50%"}), [100, 150, 150]),
+        (day(total_mw=0.8), [0.2, 0.3, 0.3]),
+        (
+            {"hour": np.repeat(range(24), 2), "Area": ["west", "3"] * 24, "MW": [5, 8] * 24},
+            [5, 4, 4],
+        ),
+    ],
+)
+def test_demand_is_shared_by_the_cases_mw(columns, expected, read):
+    series = read(columns)
+    assert list(series.rows) == [0, 1, 2]
+    np.testing.assert_allclose(series.by_row(series.values), np.tile(expected, (8760, 1)))
+
+
+def test_availability(read):
+    series = read(day(wind=0.25, G3=1), "availability")
+    assert list(series.rows) == [2, 4]
+    assert list(series.by_row(series.values)[0]) == [520, 150]
+    assert "multiply the case's MW" in " ".join(series.notes)
+    assert "above the capacity" in refusal(read, day(G1=95), "availability")
+
+
+def test_monthly_fuel_prices(read):
+    months = {"month": range(1, 13), "year": 2029}
+    series = read(months | {"gas price": [4, 6, *[2] * 10]}, "fuel_price")
+    assert list(series.rows) == [0, 1]
+    assert list(series.values[[743, 744, -1], 0]) == [1, 1.5, 0.5]
+    assert "a price or a factor" in refusal(read, months | {"gas": 4}, "fuel_price")
+
+
+def test_a_run_takes_the_datas_years_in_turn():
+    hours = np.arange(8760 + 8784.0)[:, None]
+    series = Series(hours, np.array([0]), np.array([0]), np.ones(1), first_year=2027)
+    assert [series.year(year, 2030)[0, 0] for year in (2030, 2031, 2032)] == [0, 8760, 0]
+    assert series.year(2028, 2028)[0, 0] == 8760
+    shortened, lengthened = series.year(2031, 2030)[:, 0] - 8760, series.year(2032, 2030)[:, 0]
+    assert list(shortened) == [*range(59 * 24), *range(60 * 24, 8784)]
+    assert list(lengthened) == [*range(59 * 24), *range(58 * 24, 8760)]

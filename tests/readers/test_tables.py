@@ -1,0 +1,122 @@
+import csv
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from scenarios.readers import text
+from scenarios.readers.cases import read_case
+from scenarios.readers.line_costs import read_line_costs
+from scenarios.readers.table import read_table
+from scenarios.writers import tables
+from tests.networks import CASES
+from tests.readers.support import refusal
+
+NETWORK = read_case(CASES / "pjm5_flat.m").network
+AWKWARD_NAMES = ["=1+1", "<b>", "007", "-x", "@a", "'=2", "#N/A", 'a,"b"', "Z\xfcrich", "1e3"]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_costs(content, encoding="utf-8"):
+        (tmp_path / "costs.csv").write_bytes(content.encode(encoding))
+        return read_line_costs(tmp_path / "costs.csv", NETWORK).lines
+
+    return read_costs
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "line,annual_cost,owner\nL5-1,1200.5,S\xfcd\nL1-2,3000,\n",
+        "Costs, 2030\r\n\r\n Line ; Annual Cost (\u20ac) ;OWNER\r\n"
+        "l5-1;1.200,5;S\xfcd\r\n;;\r\nL1-2;3.000",
+        'sep=|\nowner|line|AnnualCost|remark\nS\xfcd|L5-1|"$1,200.50"|new\n|L1-2|3,000|\n',
+        "line\tannual_cost\towner\t\rL5-1\t1\xa0200,5\tS\xfcd\t\r# checked\rL1-2\t3E3\r",
+    ],
+    ids=range(4),
+)
+def test_a_table_as_people_save_it(content, encoding, read):
+    lines = read(content, encoding)
+    np.testing.assert_equal(lines.annual_cost[:4], [np.nan, 1200.5, 3000, np.nan])
+    assert list(lines.owner[1:3]) == ["S\xfcd", "Transco"]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (
+            "line;annual_cost\nL5-1;1.200",
+            "row 2, column 'annual_cost': '1.200' could be 1.2 or 1200",
+        ),
+        ('line,annual_cost\nL5-1,"1,200"', "could be 1.2 or 1200"),
+        ("line,annual_cost\nL5-1,1,5", "row 2: this row has more cells"),
+        ("line,annual_cost\nL5-1,5%", "is not a number"),
+        ("line,annual_cost\nL5-1,inf", "not a finite number"),
+        ('line,annual_cost\n"L5-1,1\nL1-2,2', "row 2: a quote is never closed"),
+        ("line,cost\nL5-1,1", "row 1: there is no column 'annual_cost'"),
+        ("line,annual_cost,ownr\nL5-1,1,A", "did you mean 'owner'?"),
+        ("line,annual_cost,Annual cost\nL5-1,1,2", "two columns"),
+        ("line,annual_cost\n", "lists no lines"),
+        ("", "empty"),
+    ],
+)
+def test_a_doubtful_table_is_refused(content, expected, read):
+    assert expected in refusal(read, content)
+
+
+def test_all_problems_come_at_once_up_to_a_cap(read):
+    message = refusal(read, "line,annual_cost\nL5-11,1\nL1-2,-2\n\nL1-2,NaN\n")
+    assert [line.partition("costs.csv, ")[2] for line in message.splitlines()] == [
+        "row 2, column 'line': there is no line 'L5-11'; did you mean 'L5-1'?",
+        "row 5, column 'line': 'L1-2' is repeated from row 3",
+        "row 5, column 'annual_cost': 'NaN' is not a number",
+        "row 3, column 'annual_cost': '-2' is negative",
+    ]
+    assert len(refusal(read, "line,annual_cost\n" + "x,1\n" * 500).splitlines()) == 31
+
+
+def test_a_file_past_the_size_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 10)
+    assert "over the limit" in refusal(read, "line,annual_cost\nL5-1,1")
+
+
+def test_a_workbook_is_searched_for_its_table(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("Costs")
+    for row in [["Costs"], [], [None, "Line", "Annual cost"], [None, "L5-1", 1.234]]:
+        sheet.append(row)
+    book.save(path := tmp_path / "costs.xlsx")
+    assert read_line_costs(path, NETWORK).lines.annual_cost[1] == 1.234
+    sheet.append([None, "L1-2", "=2*3"])
+    book.save(path)
+    assert "sheet 'Costs', row 5" in refusal(read_line_costs, path, NETWORK)
+
+
+def test_names_stay_text_in_both_formats(tmp_path):
+    table = {"t": pd.DataFrame({"name": AWKWARD_NAMES, "mw": [-1.5, np.nan, np.inf, *range(7)]})}
+    tables.write_csv_folder(table, tmp_path / "out")
+    tables.write_workbook(table, tmp_path / "out.xlsx")
+    for path in (tmp_path / "out" / "t.csv", tmp_path / "out.xlsx"):
+        with read_table(path, ["name", "mw"]) as written:
+            assert list(written.text("name")) == AWKWARD_NAMES
+            assert list(written.numbers("mw", -np.inf)[:3]) == [-1.5, -np.inf, np.inf]
+    cells = openpyxl.load_workbook(tmp_path / "out.xlsx")["t"]["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(n, "s") for n in AWKWARD_NAMES]
+    rows = csv.reader((tmp_path / "out" / "t.csv").read_text("utf-8-sig").splitlines())
+    assert not any(row[0].startswith(tuple("=+-@")) for row in rows)
+
+
+def test_a_table_past_excels_limits_is_split_or_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "EXCEL_ROWS", 4)
+    monkeypatch.setattr(tables, "EXCEL_COLUMNS", 2)
+    tables.write_workbook({"t": pd.DataFrame({"n": range(7)})}, tmp_path / "long.xlsx")
+    sheets = pd.read_excel(tmp_path / "long.xlsx", sheet_name=None)
+    assert list(sheets) == ["t", "t (2)", "t (3)"]
+    assert list(pd.concat(sheets.values())["n"]) == list(range(7))
+    wide = {"t": pd.DataFrame(np.eye(3))}
+    assert "columns" in refusal(tables.write_workbook, wide, tmp_path / "wide.xlsx")
+    assert [path.name for path in tmp_path.iterdir()] == ["long.xlsx"]
