@@ -1,1 +1,59 @@
-"""A simulator of an electricity market and of who pays for its grid."""
+"""A simulator of an electricity market and of who pays for its grid.
+
+This is the only public import. Each name loads when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from market_sim.api.authoring import check, convert, list_bundled, new
+    from market_sim.api.hour import clear, surplus
+    from market_sim.api.pricing import tariffs
+    from market_sim.api.relieving import relieve
+    from market_sim.api.running import run
+    from market_sim.api.stored import export, load
+    from market_sim.result import Result
+    from mechanisms.errors import InputError, MarketSimError
+
+_HOMES = {
+    "market_sim.api.authoring": ["check", "convert", "list_bundled", "new"],
+    "market_sim.api.hour": ["clear", "surplus"],
+    "market_sim.api.pricing": ["tariffs"],
+    "market_sim.api.relieving": ["relieve"],
+    "market_sim.api.running": ["run"],
+    "market_sim.api.stored": ["export", "load"],
+    "market_sim.result": ["Result"],
+    "mechanisms.errors": ["InputError", "MarketSimError"],
+}
+__all__ = [
+    "InputError",
+    "MarketSimError",
+    "Result",
+    "check",
+    "clear",
+    "convert",
+    "export",
+    "list_bundled",
+    "load",
+    "new",
+    "relieve",
+    "run",
+    "surplus",
+    "tariffs",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'market_sim' has no attribute '{name}'")
+    from market_sim.shadowing import require_own_packages
+
+    require_own_packages()
+    home = next(module for module, names in _HOMES.items() if name in names)
+    globals()[name] = getattr(import_module(home), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

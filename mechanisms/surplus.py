@@ -8,7 +8,7 @@ from mechanisms.arrays import Floats, Ints
 from mechanisms.clearing.cleared import Cleared
 from mechanisms.grid.network import Network
 from mechanisms.grid.sensitivities import Sensitivities
-from mechanisms.grid.tracing import source_mix
+from mechanisms.grid.tracing import NEGLIGIBLE_MW, source_mix
 
 NEGLIGIBLE_RENT = 1e-6
 _TRACED_CELLS = 1_000_000  # hours times buses times sources, traced at once
@@ -35,12 +35,12 @@ def priority(rent: Floats) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Exchanges:
-    """What each user that injects delivered to each user that withdraws, over some hours."""
+    """What a user that injects delivered to one that withdraws: an entry for each such pair."""
 
-    sources: Ints  # users
-    sinks: Ints  # users
-    mwh: Floats  # (sinks, sources)
-    surplus: Floats  # (sinks, sources): MWh times the price difference, which may be negative
+    source: Ints  # positions among the users
+    sink: Ints
+    mwh: Floats
+    surplus: Floats  # MWh times the price difference, which may be negative
 
 
 def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Floats) -> Exchanges:
@@ -54,17 +54,18 @@ def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Flo
     for hours in (slice(start, start + size) for start in range(0, len(lmp), size)):
         mix = source_mix(network, flow_mw[hours], source_bus, sent_mw[hours])
         mix = mix.transpose(1, 0, 2)[sink_bus]  # (sinks, hours, sources)
-        taken = taken_mw[hours].T[:, None, :]
+        taken = np.ascontiguousarray(taken_mw[hours].T)[:, None, :]
         paid = taken * lmp[hours, sink_bus].T[:, None, :]
         mwh += (taken @ mix)[:, 0]
         surplus += (paid @ mix)[:, 0]
         mix *= lmp[hours, source_bus]
         surplus -= (taken @ mix)[:, 0]
-    return Exchanges(sources, sinks, mwh, surplus)
+    source, sink = np.nonzero(mwh.T > NEGLIGIBLE_MW)
+    return Exchanges(sources[source], sinks[sink], mwh[sink, source], surplus[sink, source])
 
 
 def line_parts(cleared: Cleared, exchanges: Exchanges) -> Floats:
-    """Each watched line's part of each exchange's surplus in one hour: (watched, sinks, sources)."""
+    """Each watched line's part of each exchange's surplus in one hour: (watched, exchanges)."""
     rows = cleared.watched_rows[:, cleared.network.user_bus]
-    carried = rows[:, None, exchanges.sources] - rows[:, exchanges.sinks, None]
-    return cleared.shadow_price[0, :, None, None] * carried * exchanges.mwh
+    carried_mw = (rows[:, exchanges.source] - rows[:, exchanges.sink]) * exchanges.mwh
+    return cleared.shadow_price[0, :, None] * carried_mw

@@ -33,7 +33,6 @@ class Market:
         self._watchlist = Watchlist(self.grid)
         self._ordinary = Book(self._watchlist, exact_ties)
         self._emergency = Book(self._watchlist, exact_ties)
-        self._users_by_bus = Grouping(network.user_bus, len(network.buses))
         self._steps_by_user = Grouping(np.zeros(0, dtype=np.intp), len(network.user_bus))
         self._is_cold = True
 
@@ -61,7 +60,7 @@ class Market:
             yield self._clear_block(block)
 
     def _clear_block(self, orders: Orders) -> Cleared:
-        fixed_mw = self._users_by_bus.sum(orders.fixed_mw)
+        fixed_mw = self.network.users_by_bus.sum(orders.fixed_mw)
         dispatch = self._ordinary.dispatch(orders.steps, fixed_mw)
         lmp = -dispatch.multiplier @ self._watchlist.rows
         shed_mw, spilled_mw = np.zeros((2, *orders.fixed_mw.shape))

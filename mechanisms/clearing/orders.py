@@ -98,6 +98,12 @@ class CostSteps:
             generator.astype(np.intp), start_mw, mw, price, slope, lowest_mw, np.array(lowest_cost)
         )
 
+    def scaled(self, factor: Floats) -> "CostSteps":
+        """The costs after each unit's fuel price has changed by a factor, (generators,)."""
+        by_step = factor[self.generator]
+        price, slope = self.price * by_step, self.slope * by_step
+        return replace(self, price=price, slope=slope, lowest_cost=self.lowest_cost * factor)
+
     @cached_property
     def _sides(self) -> Floats:
         return np.full(len(self.mw), SELL)

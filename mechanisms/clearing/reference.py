@@ -33,6 +33,7 @@ def clear_hour(network: Network, orders: Orders, limits: PriceLimits) -> Referen
 
 
 def build_model(network: Network, orders: Orders, limits: PriceLimits) -> pyo.ConcreteModel:
+    """The first hour of the orders. The dual of a bus's balance is its price."""
     steps = orders.steps.joined(last_resorts(orders, limits))
     price = np.broadcast_to(steps.price, steps.mw.shape)[0]
     model = pyo.ConcreteModel()

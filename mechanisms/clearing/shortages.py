@@ -1,5 +1,6 @@
 """Why demand was shed, or output spilled."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +44,7 @@ def explain(cleared: Cleared, orders: Orders, grid: Sensitivities) -> list[Short
     ):
         if not user_mw.any():
             continue
-        bus_mw = Grouping(network.user_bus, len(network.buses)).sum(user_mw)
+        bus_mw = network.users_by_bus.sum(user_mw)
         user_island = grid.island[network.user_bus]
         spare_mw = side * Grouping(user_island, grid.islands).sum(orders.fixed_mw)
         spare_mw += Grouping(user_island[steps.user], grid.islands).sum(
@@ -59,6 +60,12 @@ def explain(cleared: Cleared, orders: Orders, grid: Sensitivities) -> list[Short
                 )
             found.append(Shortage(int(hour), int(bus), kind, float(bus_mw[hour, bus]), cause))
     return found
+
+
+def shortage_note(kind: str, amount: str, buses: Collection[str], cause: str) -> str:
+    what = "demand" if kind == "shed" else "output"
+    place = f"bus{'es' if len(buses) > 1 else ''} {listing(buses)}"
+    return f"WARNING: {amount} of {what} was {kind} at {place}, because {cause}."
 
 
 def _is_cut_off(island: Ints, bus: int) -> bool:

@@ -1,6 +1,6 @@
 """What it costs a generator to run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,9 +29,3 @@ class CostCurve:
         """The cost of one hour at this output."""
         width, price = self.steps(min(mw, 0.0), max(mw, 0.0))
         return self.constant + float(np.sign(mw) * width @ (price + self.slope * width / 2))
-
-    def scaled(self, factor: float) -> "CostCurve":
-        prices = tuple(factor * price for price in self.prices)
-        return replace(
-            self, prices=prices, slope=factor * self.slope, constant=factor * self.constant
-        )

@@ -88,6 +88,13 @@ class Network:
             generators=self.generators.take(self.generators.in_service),
         )
 
+    def switched(self, table: str, name: str, in_service: bool) -> "Network":
+        """The network with one of its "lines" or "generators" put in or out of service."""
+        rows = getattr(self, table)
+        flags = rows.in_service.copy()
+        flags[rows.row[name]] = in_service
+        return replace(self, **{table: replace(rows, in_service=flags)})
+
     @cached_property
     def user_name(self) -> Names:
         return np.concatenate([self.generators.name, self.loads.name])
@@ -95,6 +102,14 @@ class Network:
     @cached_property
     def user_bus(self) -> Ints:
         return np.concatenate([self.generators.bus, self.loads.bus])
+
+    @cached_property
+    def user_in_service(self) -> Bools:
+        return np.append(self.generators.in_service, np.ones(len(self.loads), dtype=bool))
+
+    @cached_property
+    def users_by_bus(self) -> Grouping:
+        return Grouping(self.user_bus, len(self.buses))
 
     @cached_property
     def generators_by_bus(self) -> Grouping:

@@ -29,7 +29,8 @@ class Sensitivities:
         ends = (np.tile(rows, 2), np.concatenate([lines.from_bus[rows], lines.to_bus[rows]]))
         signs = np.repeat([1.0, -1.0], len(rows))
         self.incidence = sparse.csr_array((signs, ends), shape=(len(lines), buses))
-        self.islands, island = connected_components(self.incidence.T @ self.incidence)
+        self._bus_by_line = self.incidence.T.tocsr()
+        self.islands, island = connected_components(self._bus_by_line @ self.incidence)
         self.island: Ints = island.astype(np.intp)
         self.slack = _slack_buses(network, self.island)
         self._free = np.setdiff1d(np.arange(buses), self.slack)
@@ -48,6 +49,10 @@ class Sensitivities:
             return injection_mw @ self._dense.T
         return (self._angle_to_flow @ self._factors.solve(injection_mw.T[self._free])).T
 
+    def outflow(self, flow_mw: Floats) -> Floats:
+        """What the lines carry away from each bus: (..., lines) to (..., buses)."""
+        return (self._bus_by_line @ flow_mw.T).T
+
     def potential(self, line_weight: Floats) -> Floats:
         """The weighted sum of H's rows: (..., lines) to (..., buses)."""
         potential = np.zeros((*line_weight.shape[:-1], len(self.island)))
@@ -64,7 +69,7 @@ class Sensitivities:
     def shifter_flow_mw(self) -> Floats:
         """The flow that phase shifters drive round the network at zero injections: (lines,)."""
         own_mw = -self.mw_per_radian * np.radians(self.network.lines.shift_deg)
-        return own_mw - self.transfer(self.incidence.T @ own_mw)
+        return own_mw - self.transfer(self.outflow(own_mw))
 
     @cached_property
     def flow_bounds_mw(self) -> tuple[Floats, Floats]:

@@ -1,0 +1,85 @@
+"""The generator agent: a firm that offers one or more units for their joint profit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import mesa
+import numpy as np
+
+from agents.participant import Participant
+from agents.strategies import Strategy, StrategyOptions
+from mechanisms.arrays import Floats, Ints
+from mechanisms.clearing.cleared import Cleared
+from mechanisms.clearing.conditions import OrderSheet
+from mechanisms.clearing.orders import CostSteps, Orders
+from mechanisms.errors import InputError
+from mechanisms.ledger import Ledger
+from mechanisms.metering import MarketDay
+
+
+class Firm(Participant):
+    cost: Floats  # (steps,): today's true marginal cost where each step starts
+    _day: MarketDay
+    _clear_again: Callable[[Orders], Cleared]
+
+    def __init__(
+        self,
+        model: mesa.Model,
+        name: str,
+        ledger: Ledger,
+        units: Ints,
+        costs: CostSteps,
+        strategy: Strategy,
+        options: StrategyOptions,
+    ) -> None:
+        super().__init__(model, name, ledger, list(ledger.accounts[units]))
+        self.units, self.strategy, self.options = units, strategy, options
+        self.steps = np.flatnonzero(np.isin(costs.generator, units))
+        self.capacity_mw = costs.mw[self.steps]
+        self.learns = hasattr(strategy, "learn") and len(self.steps) > 0
+
+    def offer(self, truthful: Orders, sheet: OrderSheet) -> None:
+        sheet.fix(self.units, truthful.fixed_mw[:, self.units])
+        if len(self.steps):
+            self.cost = truthful.steps.price[self.steps]
+            sheet.price(self.steps, self._checked(self.strategy.offer(self)))
+
+    def observe(self, day: MarketDay, clear_again: Callable[[Orders], Cleared]) -> None:
+        self._day, self._clear_again = day, clear_again
+        self.strategy.learn(self)  # type: ignore[attr-defined]
+
+    def marked_up(self, markup: float) -> Floats:
+        """Today's costs raised by a share of their size."""
+        return self.cost + markup * np.abs(self.cost)
+
+    @property
+    def profit(self) -> float:
+        """The day's energy revenue less running cost, for all its units."""
+        return float(self._day.margins[self.units].sum())
+
+    @property
+    def lmp(self) -> Floats:
+        """The day's prices at its units: (24, units)."""
+        cleared = self._day.cleared
+        return cleared.lmp[:, cleared.network.user_bus[self.units]]
+
+    def profit_if(self, price: Floats) -> float:
+        """What the day would have earned at other prices, with everyone else's orders the same."""
+        offered = self._day.offered
+        sheet = OrderSheet.copy_of(offered)
+        sheet.price(self.steps, self._checked(price))
+        return float(
+            replace(self._day, cleared=self._clear_again(sheet.orders())).margins[self.units].sum()
+        )
+
+    def _checked(self, offer: object) -> Floats:
+        price, steps = np.asarray(offer, dtype=float), len(self.steps)
+        if offer is not self.cost and not (
+            price.shape in ((steps,), (24, steps)) and np.abs(price).max() < 1e12
+        ):
+            raise InputError(
+                f"it must give {self.name} a finite price for each of its {steps} steps, "
+                f"as an array of shape ({steps},) or (24, {steps}), and gave {offer!r:.80}",
+                place=f"strategy {type(self.strategy).__name__}",
+            )
+        return price

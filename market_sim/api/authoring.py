@@ -1,0 +1,123 @@
+"""Find, copy, check and convert scenarios and cases."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from market_sim.result import Result
+from mechanisms.errors import InputError, listing, suggestion
+from mechanisms.grid.network import Network
+from mechanisms.grid.sensitivities import Sensitivities
+from scenarios import library
+from scenarios.hours import YearHours
+from scenarios.load import load_case, load_scenario
+from scenarios.writers.cases import write_case
+from scenarios.writers.tables import new_path
+
+
+def list_bundled() -> pd.DataFrame:
+    """The bundled scenarios: name, kind and description."""
+    rows = [
+        (name, file.stem, library.description(file)) for name, file in library.bundled().items()
+    ]
+    return pd.DataFrame(rows, columns=["name", "kind", "description"])
+
+
+def new(name: str, folder: str | Path) -> Path:
+    """Copy a bundled scenario, with its data, into a new folder. Returns the file to edit."""
+    known = library.bundled()
+    if name not in known:
+        raise InputError(f"nothing bundled is named '{name}'; {suggestion(name, known)}")
+    with new_path(Path(folder)) as draft:
+        ignored = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(known[name].parent, draft, ignore=ignored, copy_function=shutil.copyfile)
+        for copied in [draft, *draft.rglob("*/")]:
+            copied.chmod(copied.stat().st_mode | 0o700)  # an installed package may be read-only
+    return Path(folder) / known[name].name
+
+
+def convert(case: Any, out: str | Path) -> Result:
+    """Write a network as MATPOWER (`.m`), an Excel workbook (`.xlsx`), or a folder of CSV files."""
+    loaded, _ = load_case(case)
+    notes = write_case(loaded, out)
+    return Result({"out": str(out)}, {}, (*loaded.notes, *notes))
+
+
+def check(source: Any) -> Result:
+    """Validate a scenario or a case, and say what was understood. Table: `islands`.
+
+    Raises one InputError that lists every problem.
+    """
+    summary: dict[str, Any] = {}
+    if isinstance(source, str | Path) and library.find(source).suffix.lower() == ".toml":
+        scenario = load_scenario(source)
+        settings, whole, notes = scenario.settings, scenario.network, list(scenario.notes)
+        last_year = YearHours(scenario, settings.start_year + settings.years - 1, is_forecast=True)
+        summary = {
+            "last_year_peak_mw": float(last_year.total_demand_mw.max()),
+            "years": settings.years,
+            "events": len(settings.events),
+            "candidates": len(scenario.candidates),
+        }
+    else:
+        case, _ = load_case(source)
+        whole, notes = case.network, list(case.notes)
+        if case.demand:
+            scale = np.bincount(case.demand.column, case.demand.scale, case.demand.values.shape[1])
+            steady_mw = whole.loads.dc_mw.sum() - whole.loads.mw[case.demand.rows].sum()
+            summary = {"series_peak_mw": float((case.demand.values @ scale).max() + steady_mw)}
+    network = whole.live()
+    islands = _islands(network)
+    summary = {
+        "buses": len(network.buses),
+        "lines": len(network.lines),
+        "generators": len(network.generators),
+        "loads": len(network.loads),
+        "out_of_service": int(
+            (~whole.lines.in_service).sum() + (~whole.generators.in_service).sum()
+        ),
+        "islands": len(islands),
+        "lines_without_limit": int(np.isinf(network.lines.limit_mw).sum()),
+        "load_mw": float(islands.load_mw.sum()),
+        "capacity_mw": float(islands.capacity_mw.sum()),
+    } | summary
+    return Result(summary, {"islands": islands}, [*notes, *_doubts(network, islands, summary)])
+
+
+def _islands(network: Network) -> pd.DataFrame:
+    grid, units = Sensitivities(network), network.generators
+    return pd.DataFrame(
+        {
+            "reference_bus": network.buses.name[grid.slack],
+            "buses": np.bincount(grid.island),
+            "load_mw": np.bincount(
+                grid.island[network.loads.bus], network.loads.dc_mw, grid.islands
+            ),
+            "capacity_mw": np.bincount(
+                grid.island[units.bus], units.max_mw.clip(min=0), grid.islands
+            ),
+        }
+    )
+
+
+def _doubts(network: Network, islands: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
+    short = islands.reference_bus[islands.load_mw > islands.capacity_mw]
+    peak_mw = summary.get("last_year_peak_mw", summary.get("series_peak_mw", 0.0))
+    without_cost = [
+        n
+        for n, cost in zip(network.generators.name, network.generators.cost, strict=True)
+        if not cost
+    ]
+    doubts = {
+        f"WARNING: load is above capacity in the island of bus {listing(short)}.": len(short),
+        f"WARNING: demand peaks at {peak_mw:,.0f} MW, above the capacity at the start.": peak_mw
+        > summary["capacity_mw"],
+        "No line has a limit, so there will be no congestion and no rent.": 0
+        < summary["lines_without_limit"]
+        == summary["lines"],
+        f"There are no costs for {listing(without_cost)}: tariffs will work, and a market will not.": without_cost,
+    }
+    return [doubt for doubt, applies in doubts.items() if applies]

@@ -1,0 +1,124 @@
+"""Tariffs for one case, by one method or several."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from market_sim.api.hour import Hour
+from market_sim.recording.columns import Columns, columns, from_rows, stacked
+from market_sim.recording.tariffs import tariff_columns
+from market_sim.result import Result, Table
+from mechanisms.arrays import Floats
+from mechanisms.errors import InputError, listing, suggestion
+from mechanisms.grid.network import Network
+from mechanisms.line_costs import annual_costs
+from mechanisms.tariffs.base import TariffBase, TariffOptions, Tariffs
+from mechanisms.tariffs.dispatch import pro_rata_dispatch
+from mechanisms.tariffs.methods import METHODS, default_dispatch, set_tariffs
+from scenarios.case import Case
+from scenarios.load import load_case, tariff_options
+from scenarios.plugins import choose
+from scenarios.readers.line_costs import read_line_costs
+from scenarios.schema import Settings
+
+DISPATCHES = ("pro-rata", "file", "market")
+
+
+def tariffs(
+    case: Any,
+    method: Any = "nodal",
+    *,
+    line_costs: str | Path | None = None,
+    dispatch: str | None = None,
+    curve: Sequence[float] = (),
+    **options: Any,
+) -> Result:
+    """Share the cost of a case's lines among its users.
+
+    `method` is a name, `"file.py:name"`, a function, or a list of these. `options` are those of a
+    scenario's `[tariffs]` table, such as `generator_share` and `bounds`. `curve` lists upper bounds
+    at which to run btta. Tables: `tariffs`, `usage`, `exchanges` and, if asked for, `curve`.
+    """
+    given = method if isinstance(method, list | tuple) else [method]
+    methods = {
+        choice.name: choice.value for choice in (choose(m, "tariff method", METHODS) for m in given)
+    }
+    if not methods:
+        raise InputError(f"name a tariff method; choose from {listing(METHODS, most=12)}")
+    if dispatch not in (None, *DISPATCHES):
+        raise InputError(f"unknown dispatch '{dispatch}'; {suggestion(str(dispatch), DISPATCHES)}")
+    loaded, settings = load_case(case)
+    if line_costs is not None:
+        loaded = replace(loaded, network=read_line_costs(line_costs, loaded.network))
+    network, chosen = loaded.network.live(), _options(settings, options)
+    line_cost, cost_notes = annual_costs(network)
+
+    def base(method: Any) -> TariffBase:
+        mw = _dispatch(dispatch or default_dispatch(method), loaded, network, settings)
+        return TariffBase(network, line_cost, *mw, chosen, fixed_dispatch=dispatch is not None)
+
+    try:
+        results = {name: set_tariffs(method, base(method)) for name, method in methods.items()}
+    except InputError as error:
+        raise InputError(error.cause, error.file or loaded.path, error.place) from None
+    tables: dict[str, Table] = {
+        "tariffs": stacked(
+            tariff_columns(name, network, result) for name, result in results.items()
+        ),
+        "usage": lambda: _usage(network, results),
+        "exchanges": lambda: _exchanges(network, results),
+    }
+    if len(curve):
+        from mechanisms.tariffs.btta.method import flow_sum_curve
+
+        tables["curve"] = flow_sum_curve(base("btta"), curve)
+    summary: dict[str, Any] = {"total_cost": float(line_cost.sum())}
+    for result in results.values():
+        summary |= result.summary
+    notes = (note for result in results.values() for note in result.notes)
+    return Result(summary, tables, (*loaded.notes, *cost_notes, *notes))
+
+
+def _options(settings: Settings, given: dict[str, Any]) -> TariffOptions:
+    known = [spec.name for spec in fields(TariffOptions)]
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(f"unknown option '{unknown[0]}'; {suggestion(unknown[0], known)}")
+    return replace(tariff_options(settings), **{k: v for k, v in given.items() if v is not None})
+
+
+def _dispatch(kind: str, case: Case, network: Network, settings: Settings) -> tuple[Floats, Floats]:
+    load_mw = network.loads.dc_mw
+    if kind == "market":
+        cleared = Hour.of(case, settings.market).cleared
+        return cleared.generator_mw[0], cleared.load_mw[0]
+    return network.generators.mw if kind == "file" else pro_rata_dispatch(network, load_mw), load_mw
+
+
+def _usage(network: Network, results: dict[str, Tariffs]) -> Columns:
+    parts = [from_rows([], method=str, line=str, user=str, mw=float)]
+    for name, result in results.items():
+        if result.usage is not None:
+            line, user = np.indices(result.usage.shape).reshape(2, -1)
+            named = {"line": network.lines.name[line], "user": network.user_name[user]}
+            parts.append(columns(method=name, **named, mw=result.usage.ravel() + 0.0))
+    return stacked(parts)
+
+
+def _exchanges(network: Network, results: dict[str, Tariffs]) -> Columns:
+    amounts = dict.fromkeys(["mw", "generator_factor", "load_factor"], float)
+    parts = [from_rows([], method=str, side=str, generator=str, load=str, **amounts)]
+    for name, result in results.items():
+        if found := result.exchanges:
+            named = {
+                "generator": network.user_name[found.generator],
+                "load": network.user_name[found.load],
+            }
+            parts.append(
+                columns(
+                    method=name, side=found.side, **named, **{k: getattr(found, k) for k in amounts}
+                )
+            )
+    return stacked(parts)

@@ -1,0 +1,89 @@
+"""Run a scenario."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from market_sim.result import Result
+from market_sim.storage import files
+from market_sim.storage.folder import (
+    CHECKPOINT,
+    MANIFEST,
+    ResultsFolder,
+    claimed,
+    default_folder,
+    finished_years,
+)
+from market_sim.storage.reading import open_run
+from scenarios.load import load_scenario
+from scenarios.readers.cases import read_case
+from scenarios.scenario import Scenario
+from scenarios.writers.cases import write_case
+
+Progress = Callable[[int, int], None]
+
+
+def run(
+    scenario: Any,
+    out: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate a scenario file, a bundled scenario, or a network with the default settings.
+
+    `settings` replaces scenario keys, as in `{"years": 3, "tariffs.method": "minmax"}`. Results go
+    to `out`, by default a new folder under `results/`. `progress` is called with the days done and
+    the days in all.
+    """
+    with _as_path(scenario) as source:
+        loaded = load_scenario(source, settings)
+        if out is None and resume and (Path(source) / MANIFEST).is_file():
+            out = source
+        folder = default_folder(loaded.name, resume) if out is None else Path(out)
+        # One thread is faster on matrices this small, and its rounding is the same everywhere.
+        with claimed(folder, MANIFEST, resume), threadpool_limits(1):
+            simulate(loaded, ResultsFolder(folder), progress)
+    return open_run(folder)
+
+
+def simulate(scenario: Scenario, folder: ResultsFolder, progress: Progress | None = None) -> None:
+    """Run the years that the folder lacks."""
+    from market_sim.simulation import checkpoint  # Mesa is slow to import
+    from market_sim.simulation.calendar import Calendar
+    from market_sim.simulation.model import MarketModel
+
+    model = MarketModel(scenario)
+    folder.begin(scenario)
+    first, done = scenario.settings.start_year, finished_years(folder.path)
+    end = first + scenario.settings.years
+    if done:
+        saved = folder.path / "years" / str(done[-1]) / CHECKPOINT
+        checkpoint.restore(model, files.read_versioned(saved, checkpoint.FORMAT_VERSION))
+
+    def after_day(day: date) -> None:
+        if progress:
+            progress((day - date(first, 1, 1)).days + 1, (date(end, 1, 1) - date(first, 1, 1)).days)
+
+    Calendar(
+        model,
+        after_day,
+        lambda year, tables: folder.write_year(year, tables, checkpoint.checkpoint(model)),
+    ).run(range(first + len(done), end))
+
+
+@contextmanager
+def _as_path(scenario: Any) -> Iterator[str | Path]:
+    """A network object becomes plain tables, which the results folder can keep."""
+    if isinstance(scenario, str | Path):
+        yield scenario
+        return
+    with TemporaryDirectory() as scratch:
+        write_case(read_case(scenario), Path(scratch, "network"))
+        yield Path(scratch, "network")

@@ -1,0 +1,51 @@
+"""The commands, in the order of the help. Each imports what it needs only when it runs."""
+
+from typing import Annotated
+
+import typer
+
+from market_sim.cli import case_commands, file_commands, run_commands
+
+app = typer.Typer(
+    help="Simulate an electricity market, and who pays for its grid. Try: market-sim run pjm5",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"market-sim {version('market-sim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+for name, command in {
+    "run": run_commands.run,
+    "clear": case_commands.clear,
+    "surplus": case_commands.surplus,
+    "tariffs": case_commands.tariffs,
+    "relieve": case_commands.relieve,
+    "export": run_commands.export,
+    "list": file_commands.list_bundled,
+    "new": file_commands.new,
+    "check": file_commands.check,
+    "convert": file_commands.convert,
+}.items():
+    app.command(name)(command)

@@ -1,0 +1,53 @@
+"""The commands that find, copy, check and convert input files."""
+
+from typing import Annotated
+
+import typer
+
+import market_sim
+from market_sim.cli.options import Case, Json
+
+
+def list_bundled() -> None:
+    """List what is bundled."""
+    from market_sim.cli.output import print_table
+
+    print_table(market_sim.list_bundled())
+
+
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A name from `market-sim list`.")],
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="A new folder.")],
+) -> None:
+    """Make an editable copy of something bundled."""
+    import shlex
+
+    file = market_sim.new(name, folder)
+    command = {"scenario": "run", "study": "study", "lesson": "game"}[file.stem]
+    print(f"Edit {file}, and then: market-sim {command} {shlex.quote(str(file))}")
+
+
+def check(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A scenario or a network.")],
+    as_json: Json = False,
+) -> None:
+    """Validate a file, and say what was understood."""
+    from market_sim.cli.output import show
+
+    result = market_sim.check(file)
+    if not as_json:
+        print(f"{file} is valid.\n")
+    show(result, as_json, None if as_json or len(result.islands) > 1 else [])
+
+
+def convert(
+    case: Case,
+    out: Annotated[
+        str, typer.Argument(metavar="OUT", help="A new .m file, .xlsx workbook, or folder for CSV.")
+    ],
+) -> None:
+    """Write a network as plain tables or as MATPOWER."""
+    from market_sim.cli.output import print_notes
+
+    print_notes(market_sim.convert(case, out).notes)
+    print(f"Wrote {out}")

@@ -1,0 +1,112 @@
+"""What happened in a run, in a few plain sentences. Every figure in them is computed."""
+
+import pandas as pd
+
+from market_sim.result import Result
+from mechanisms.errors import listing
+
+
+def findings(run: Result) -> dict[str, str]:
+    """A sentence or two under each heading that has something to say."""
+    found = {
+        "Prices": _prices(run),
+        "Congestion": _congestion(run),
+        "Built": _built(run),
+        "Who paid": _payers(run),
+        "Tariffs": _volatility(run),
+        "Conduct": _conduct(run),
+    }
+    return {heading: text for heading, text in found.items() if text}
+
+
+def amount(value: float) -> str:
+    """Three or four digits and a word, as in "12.5 million"."""
+    for size, word in (1e12, "trillion"), (1e9, "billion"), (1e6, "million"):
+        if abs(value) >= size:
+            return f"{value / size:,.{2 if abs(value) < 10 * size else 1}f} {word}"
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z.2f}"
+
+
+def _prices(run: Result) -> str:
+    first, last = run.years.iloc[0], run.years.iloc[-1]
+    text = f"Loads paid {first.price:,.2f} per MWh in {first.year:.0f}"
+    text += f" and {last.price:,.2f} in {last.year:.0f}." if len(run.years) > 1 else "."
+    lmp = run.buses.groupby("bus", sort=False).lmp.mean()
+    if lmp.max() - lmp.min() > 0.005:
+        text += f" Bus {lmp.idxmax()} was dearest on average, at {lmp.max():,.2f}, and bus {lmp.idxmin()} cheapest, at {lmp.min():,.2f}."
+    unserved = run.years.unserved_mwh.sum()
+    return text + (f" {amount(unserved)} MWh went unserved." if unserved > 1e-3 else "")
+
+
+def _congestion(run: Result) -> str:
+    share = run.years.congested_hours.sum() / run.years.hours.sum()
+    if not share:
+        return "No line was ever full."
+    rent = run.lines.groupby("line").rent.sum().sort_values(ascending=False)
+    leaders = ", ".join(
+        f"{line} ({amount(value)})" for line, value in rent[rent > 0].head(3).items()
+    )
+    text = f"A line was full in {share:.1%} of hours, for a surplus of {amount(run.years.surplus.sum())}."
+    return text + (f" The most rent was earned on {leaders}." if leaders else "")
+
+
+def _built(run: Result) -> str:
+    projects, plants, last_year = run.projects, run.plants[run.plants.built], run.years.year.max()
+
+    def opening(year: int) -> str:
+        return f"in {year}" if year <= last_year else f"due in {year}"
+
+    text = "No line was built."
+    if len(projects):
+        added = projects.groupby(["in_service", "line"], sort=False).added_mw.sum()
+        named = listing(
+            f"{line} +{mw:,.0f} MW {opening(year)}" for (year, line), mw in added.items()
+        )
+        count = f"{len(projects)} project{'s' if len(projects) > 1 else ''}"
+        text = f"{count} for {amount(projects.capital_cost.sum())}: {named}."
+    if declined := (~run.plans.accepted).sum():
+        text += f" Transcos declined {declined} of the {len(run.plans)} in the ISO's plans."
+    if len(plants):
+        text += f" Investors built {listing(f'{p.plant} {opening(p.in_service)}' for p in plants.itertuples())}."
+    return text
+
+
+def _payers(run: Result) -> str:
+    users, method = run.users, run.tariffs[run.tariffs.settles].method.iloc[0]
+    by_side, by_user = (
+        users.groupby("side").tariff_paid.sum(),
+        users.groupby("user").tariff_paid.sum(),
+    )
+    text = (
+        f"Under {method} tariffs, generators paid {amount(by_side.get('generator', 0.0))} for the grid and "
+        f"loads {amount(by_side.get('load', 0.0))}; {by_user.idxmax()} paid most, {amount(by_user.max())}."
+    )
+    kept, rebate = run.transcos.rent_kept.sum(), users.rebate.sum()
+    if abs(kept) > 0.005:
+        return f"{text} Transcos kept {amount(kept)} of the surplus, and loads got back {amount(rebate)}."
+    return text + (" The surplus went back to the loads." if rebate > 0.005 else "")
+
+
+def _volatility(run: Result) -> str:
+    table: pd.DataFrame = run.volatility.sort_values("detrended_deviation")
+    if len(table) < 2 or len(run.years) < 2:
+        return ""
+    ranked = ", ".join(
+        f"{row.method} {amount(row.detrended_deviation)}" for row in table.itertuples()
+    )
+    return (
+        f"Apart from the common trend, a user's tariff per MW varied over the years by: {ranked}."
+    )
+
+
+def _conduct(run: Result) -> str:
+    years, parts = run.years, []
+    if years.withheld_mw.any():
+        parts.append(f"Transcos withheld up to {years.withheld_mw.max():,.0f} MW of line capacity.")
+    if years.lerner.abs().max() > 5e-4:
+        parts.append(
+            f"Offers above cost made up {years.lerner.mean():.1%} of the generators' revenue."
+        )
+    if pd.notna(share := years.share_of_optimal.iloc[-1]):
+        parts.append(f"In the last year, the grid reached {share:.0%} of the optimal plan's gain.")
+    return " ".join(parts)

@@ -1,0 +1,1 @@
+"""Turns a simulated year into tables."""

@@ -1,0 +1,109 @@
+"""What is kept of a year's market days."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from agents.iso import Desk
+from market_sim.recording.columns import Columns, Tables, columns, from_rows, stacked
+from market_sim.recording.totals import BusTotals, FirmTotals, LineTotals
+from mechanisms.clearing.prices import average_price
+from mechanisms.clearing.shortages import explain
+from mechanisms.grid.network import Network
+from mechanisms.metering import MarketDay
+from mechanisms.surplus import shifter_term, trace_exchanges
+from scenarios.case import hours_in
+from scenarios.scenario import Scenario
+
+DETAILED_BUSES = 600
+
+
+class DayLog:
+    def __init__(self, scenario: Scenario, network: Network, year: int) -> None:
+        wanted, is_small = scenario.settings.results, len(network.buses) <= DETAILED_BUSES
+        self.keeps_hours = is_small if wanted.hourly is None else wanted.hourly
+        self.traces = is_small if wanted.exchanges is None else wanted.exchanges
+        self.network, self.count = network, hours_in(year)
+        self.time = np.datetime64(f"{year}-01-01T00:00:00") + np.timedelta64(1, "h") * np.arange(
+            self.count
+        )
+        self.lines, self.buses = LineTotals(network), BusTotals(network, self.count)
+        self.firms = FirmTotals(scenario)
+        self.other_surplus = 0.0  # what the ISO collects beside line rents
+        self._system: list[Columns] = []
+        self._shortages: dict[tuple[str, str, str], list[tuple[int, float]]] = defaultdict(list)
+        kept = self.count if self.keeps_hours or self.traces else 0
+        self._user_mw, self._flow_mw, self._lmp = (
+            np.empty((kept, len(names)))
+            for names in (network.user_name, network.lines, network.buses)
+        )
+
+    def add(self, day: MarketDay, desk: Desk, first_hour: int) -> None:
+        cleared, grid = day.cleared, desk.market.grid
+        self.lines.add(day)
+        self.buses.add(day)
+        self.firms.add(day, desk)
+        self.other_surplus += float(shifter_term(cleared, grid).sum())
+        self._system.append(_system_hours(day))
+        for found in explain(cleared, day.offered, grid):
+            key = self.network.buses.name[found.bus], found.kind, found.cause
+            self._shortages[key].append((first_hour + found.hour, found.mw))
+        if len(self._lmp):
+            hours = slice(first_hour, first_hour + 24)
+            self._user_mw[hours], self._flow_mw[hours] = cleared.user_mw, cleared.flow_mw
+            self._lmp[hours] = cleared.lmp
+
+    def tables(self) -> Tables:
+        hours = {"time": self.time} | stacked(self._system)
+        tables = {
+            "buses": self.buses.table(),
+            "price_terms": self.buses.terms_table(),
+            "shortages": self._shortage_table(),
+            "hours": hours,
+        }
+        if self.traces:
+            tables["exchanges"] = self._exchanges(np.flatnonzero(hours["is_congested"]))
+        if self.keeps_hours:
+            network = self.network
+            for name, table, values in (
+                ("prices", network.buses, self._lmp),
+                ("flows", network.lines, self._flow_mw),
+                ("dispatch", network.generators, self._user_mw[:, : len(network.generators)]),
+            ):
+                by_column = np.ascontiguousarray(values.T)
+                tables[name] = {"time": self.time} | dict(zip(table.name, by_column, strict=True))
+        return tables
+
+    def _exchanges(self, hours: np.ndarray) -> Columns:
+        traced = trace_exchanges(
+            self.network, self._user_mw[hours], self._flow_mw[hours], self._lmp[hours]
+        )
+        name = self.network.user_name
+        return columns(
+            generator=name[traced.source],
+            load=name[traced.sink],
+            congested_mwh=traced.mwh,
+            surplus=traced.surplus,
+        )
+
+    def _shortage_table(self) -> Columns:
+        rows = (
+            (*key, len(found), sum(mw for _, mw in found), self.time[found[0][0]])
+            for key, found in self._shortages.items()
+        )
+        return from_rows(
+            rows, bus=str, kind=str, cause=str, hours=int, mwh=float, first=self.time.dtype
+        )
+
+
+def _system_hours(day: MarketDay) -> Columns:
+    cleared = day.cleared
+    return {
+        "demand_mw": cleared.load_mw.sum(axis=1),
+        "price": average_price(cleared),
+        "lowest_lmp": cleared.lmp.min(axis=1),
+        "highest_lmp": cleared.lmp.max(axis=1),
+        "unserved_mw": cleared.shed_mw.sum(axis=1),
+        "spilled_mw": cleared.spilled_mw.sum(axis=1),
+        "is_congested": (np.abs(cleared.shadow_price) > 1e-9).any(axis=1),
+    }

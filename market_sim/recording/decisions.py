@@ -1,0 +1,112 @@
+"""Tables of what was decided in a year: tariffs, the plan, projects and plants."""
+
+from collections import Counter
+
+from market_sim.recording.columns import Columns, columns, from_rows, stacked
+from market_sim.recording.tariffs import tariff_columns
+from market_sim.simulation.year_end import Decided
+from market_sim.simulation.year_start import Reviewed
+
+
+def tariff_table(reviewed: Reviewed) -> Columns:
+    network = reviewed.network.live()
+    return stacked(
+        columns(
+            **tariff_columns(name, network, tariffs),
+            settles=at == 0,
+            used=reviewed.stand_ins[name] or name,
+        )
+        for at, (name, tariffs) in enumerate(reviewed.tariffs.items())
+    )
+
+
+def plan_table(decided: Decided) -> Columns:
+    planning, rows = decided.planning, []
+    left = Counter(project.candidate for project in decided.projects if project.approved)
+    for c in decided.plan:
+        rows.append(
+            (
+                c.name,
+                c.line,
+                c.kind,
+                c.owner,
+                c.added_mw,
+                planning.rent(c),
+                planning.annuity(c),
+                left[c] > 0,
+            )
+        )
+        left[c] -= 1
+    return from_rows(
+        rows,
+        candidate=str,
+        line=str,
+        kind=str,
+        owner=str,
+        added_mw=float,
+        rent=float,
+        annuity=float,
+        accepted=bool,
+    )
+
+
+def project_table(decided: Decided) -> Columns:
+    return from_rows(
+        (
+            (
+                c.line,
+                p.decided,
+                p.in_service,
+                c.added_mw,
+                c.kind,
+                p.circuit,
+                c.owner,
+                c.capital_cost,
+                p.approved,
+                c.name,
+            )
+            for p in decided.projects
+            for c in [p.candidate]
+        ),
+        line=str,
+        decided=int,
+        in_service=int,
+        added_mw=float,
+        kind=str,
+        circuit=str,
+        owner=str,
+        capital_cost=float,
+        approved=bool,
+        candidate=str,
+    )
+
+
+def plant_table(decided: Decided) -> Columns:
+    network, year = decided.planning.grid.base, decided.planning.year
+    units = network.generators
+    return from_rows(
+        (
+            (
+                *(a.plant.name, network.buses.name[units.bus[row]], units.max_mw[row]),
+                *(a.margin, a.tariff_charge, a.plant.annual_cost, a.risk_premium, a.profit),
+                *(a.built, year + a.plant.lead_years),
+            )
+            for a in decided.appraisals
+            for row in [units.row[a.plant.name]]
+        ),
+        plant=str,
+        bus=str,
+        max_mw=float,
+        margin=float,
+        tariff_charge=float,
+        annual_cost=float,
+        risk_premium=float,
+        profit=float,
+        built=bool,
+        in_service=int,
+    )
+
+
+def note_table(reviewed: Reviewed) -> Columns:
+    notes = dict.fromkeys(note for tariffs in reviewed.tariffs.values() for note in tariffs.notes)
+    return from_rows(((note,) for note in notes), note=str)

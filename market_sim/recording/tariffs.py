@@ -1,0 +1,23 @@
+"""The columns that name a user, and those of its tariff."""
+
+import numpy as np
+
+from market_sim.recording.columns import Columns, columns
+from mechanisms.grid.network import Network
+from mechanisms.tariffs.base import Tariffs
+
+
+def user_columns(network: Network) -> Columns:
+    is_generator = np.arange(len(network.user_name)) < len(network.generators)
+    return {
+        "user": network.user_name,
+        "side": np.where(is_generator, "generator", "load").astype(object),
+        "bus": network.buses.name[network.user_bus],
+    }
+
+
+def tariff_columns(method: str, network: Network, tariffs: Tariffs) -> Columns:
+    amounts = {
+        key: getattr(tariffs, key) for key in ("mw", "locational", "stamp", "tariff", "charge")
+    }
+    return columns(method=method, **user_columns(network), **amounts)

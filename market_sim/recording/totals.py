@@ -1,0 +1,97 @@
+"""Running totals of a year's market days, by line, by bus and by firm."""
+
+import numpy as np
+
+from agents.iso import Desk
+from market_sim.recording.columns import Columns, columns
+from mechanisms import market_power
+from mechanisms.arrays import Grouping
+from mechanisms.grid.network import Network
+from mechanisms.metering import MarketDay
+from mechanisms.surplus import NEGLIGIBLE_RENT
+from scenarios.scenario import Scenario
+
+
+class LineTotals:
+    def __init__(self, network: Network) -> None:
+        self.rent, self.congested_hours, self.carried_mwh, self.peak_mw = np.zeros(
+            (4, len(network.lines))
+        )
+        self.was_in_service = np.zeros(len(network.lines), dtype=bool)
+
+    def add(self, day: MarketDay) -> None:
+        cleared, flow_mw = day.cleared, np.abs(day.cleared.flow_mw)
+        self.rent += day.line_rent
+        self.congested_hours += cleared.by_line(
+            (np.abs(cleared.shadow_price) > NEGLIGIBLE_RENT).sum(axis=0)
+        )
+        self.carried_mwh += flow_mw.sum(axis=0)
+        np.maximum(self.peak_mw, flow_mw.max(axis=0), out=self.peak_mw)
+        self.was_in_service |= cleared.network.lines.in_service
+
+
+class BusTotals:
+    def __init__(self, network: Network, hours: int) -> None:
+        self.network, self.hours = network, hours
+        self.lmp, self.energy, self.congestion = np.zeros((3, len(network.buses)))
+        self.lowest, self.highest = np.full((2, len(network.buses)), [[np.inf], [-np.inf]])
+        self.terms: dict[int, np.ndarray] = {}
+
+    def add(self, day: MarketDay) -> None:
+        cleared = day.cleared
+        self.lmp += cleared.lmp.sum(axis=0)
+        self.energy += day.parts.energy.sum(axis=0)
+        self.congestion += day.parts.congestion.sum(axis=0)
+        np.minimum(self.lowest, cleared.lmp.min(axis=0), out=self.lowest)
+        np.maximum(self.highest, cleared.lmp.max(axis=0), out=self.highest)
+        if len(binding := np.flatnonzero(cleared.shadow_price.any(axis=0))):
+            for line, terms in zip(
+                cleared.watched[binding], day.parts.line_terms()[binding], strict=True
+            ):
+                self.terms[line] = self.terms.get(line, 0.0) + terms
+
+    def table(self) -> Columns:
+        """Prices are means over the hours."""
+        buses = self.network.buses
+        return columns(
+            bus=buses.name,
+            area=buses.area,
+            lmp=self.lmp / self.hours,
+            energy=self.energy / self.hours,
+            congestion=self.congestion / self.hours,
+            loss=0.0,
+            lowest_lmp=self.lowest,
+            highest_lmp=self.highest,
+            longitude=buses.longitude,
+            latitude=buses.latitude,
+        )
+
+    def terms_table(self) -> Columns:
+        lines = np.array(sorted(self.terms), dtype=np.intp)
+        terms = np.reshape([self.terms[line] for line in lines], (-1, len(self.lmp))) / self.hours
+        bus, at = np.nonzero(np.abs(terms.T) > 1e-12)
+        return columns(
+            bus=self.network.buses.name[bus],
+            line=self.network.lines.name[lines[at]],
+            congestion=terms[at, bus],
+        )
+
+
+class FirmTotals:
+    def __init__(self, scenario: Scenario) -> None:
+        self.names = np.array(list(scenario.firms), dtype=object)
+        firm = np.zeros(len(scenario.network.generators), dtype=np.intp)
+        for number, units in enumerate(scenario.firms.values()):
+            firm[units] = number
+        self.by_firm = Grouping(firm, len(self.names))
+        self.overcharge = np.zeros(len(firm))  # revenue above the truthful market's prices
+        self.pivotal_hours = np.zeros(len(self.names))
+
+    def add(self, day: MarketDay, desk: Desk) -> None:
+        cleared, units = day.cleared, day.cleared.network.generators
+        capacity_mw = self.by_firm.sum(day.conditions.available_mw.clip(min=0.0) * units.in_service)
+        fixed_demand_mw = -day.truthful.fixed_mw[:, len(units) :].sum(axis=1)
+        self.pivotal_hours += market_power.pivotal_hours(capacity_mw, fixed_demand_mw)
+        if not np.array_equal(day.offered.steps.price, day.truthful.steps.price):
+            above = cleared.lmp - desk.clear_truthful(day.truthful).lmp
+            self.overcharge += (above[:, units.bus] * day.pool_mw[:, : len(units)]).sum(axis=0)

@@ -1,0 +1,60 @@
+"""A run's volatility tables, from its tariffs. Users that are charged on no MW are left out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mechanisms.tariffs import volatility
+
+_USER_MEASURES = ["deviation", "largest_change", "detrended_deviation", "detrended_largest_change"]
+
+
+def user_volatility(tariffs: pd.DataFrame) -> pd.DataFrame:
+    parts = []
+    for method, side, grid in _grids(tariffs):
+        values = grid.to_numpy()
+        measures = [
+            measure(series)
+            for series in (values, volatility.without_trend(values))
+            for measure in (volatility.deviation, volatility.largest_change)
+        ]
+        named = {
+            "method": method,
+            "user": grid.columns,
+            "side": side,
+            "mean_tariff": grid.mean().to_numpy(),
+        }
+        parts.append(pd.DataFrame(named | dict(zip(_USER_MEASURES, measures, strict=True))))
+    return _joined(parts, ["method", "user", "side", "mean_tariff", *_USER_MEASURES])
+
+
+def yearly_signal(tariffs: pd.DataFrame, nodal: pd.DataFrame) -> pd.DataFrame:
+    """How far tariffs differ between users each year, and how well their order follows nodal's."""
+    nodal_grid, parts = nodal.pivot(index="year", columns="user", values="tariff"), []
+    for method, side, grid in _grids(tariffs):
+        values, signal = grid.to_numpy(), nodal_grid.reindex_like(grid).to_numpy()
+        measures = {
+            "dispersion": volatility.dispersion(values),
+            "rank_correlation": volatility.rank_correlation(values, signal),
+        }
+        parts.append(pd.DataFrame({"year": grid.index, "method": method, "side": side} | measures))
+    return _joined(parts, ["year", "method", "side", "dispersion", "rank_correlation"])
+
+
+def method_volatility(users: pd.DataFrame, signal: pd.DataFrame) -> pd.DataFrame:
+    """One row for each method: the means over its users, and over its years and sides."""
+    by_user = users.groupby("method", sort=False)[["mean_tariff", *_USER_MEASURES]].mean()
+    by_year = signal.groupby("method", sort=False)[["dispersion", "rank_correlation"]].mean()
+    return by_user.join(by_year).reset_index()
+
+
+def _grids(tariffs: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    years = np.unique(tariffs.year)
+    for (method, side), rows in tariffs[tariffs.mw > 0].groupby(["method", "side"], sort=False):
+        grid = rows.pivot(index="year", columns="user", values="tariff")
+        yield method, side, grid.reindex(index=years, columns=rows.user.unique())
+
+
+def _joined(parts: list[pd.DataFrame], names: list[str]) -> pd.DataFrame:
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=names)

@@ -1,0 +1,1 @@
+"""The model, its calendar, and the state of the world."""

@@ -1,0 +1,88 @@
+"""The physical state: what is built, what is out, and what fuel costs."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints
+from mechanisms.clearing.conditions import Conditions
+from mechanisms.clearing.orders import CostSteps, PriceLimits
+from mechanisms.expansion.outlook import Outlook, representative_hours
+from mechanisms.expansion.plants import with_units
+from mechanisms.expansion.projects import Grid, Project
+from mechanisms.grid.network import Network
+from scenarios.hours import YearHours
+from scenarios.scenario import FuelChange, Scenario, Switch
+
+_EVERY_HOUR = slice(None)
+
+
+class World:
+    def __init__(self, scenario: Scenario) -> None:
+        market, bids = scenario.settings.market, scenario.settings.demand.bids
+        self.scenario = scenario
+        self.limits = PriceLimits(market.price_cap, market.price_floor)
+        self.costs = CostSteps.of(scenario.network, market.minimum_output)
+        self.grid = Grid(scenario.network)  # as registered: outages do not show in it
+        self.projects: list[Project] = []  # in service or under way, in the order decided
+        self.plants: dict[str, int] = {}  # likewise, with the first year of each
+        self._outages: Counter[tuple[str, str]] = Counter()
+        self._fuel_factor = np.ones(len(scenario.network.generators))
+        self._bids = np.array([(bid.share, bid.price) for bid in bids]).reshape(-1, 2).T
+
+    @cached_property
+    def operating(self) -> Network:
+        """The network that the market meets. It stays the same object until something changes."""
+        network = self.grid.network
+        for table, name in +self._outages:
+            network = network.switched(table, name, False)
+        return network
+
+    def set_grid(self, grid: Grid) -> None:
+        self.grid = grid
+        vars(self).pop("operating", None)
+
+    def apply(self, change: Switch | FuelChange) -> None:
+        if isinstance(change, FuelChange):
+            self._fuel_factor[change.generators] = change.factor
+        elif change.days:
+            self._outages[change.table, change.name] += 1
+            self.set_grid(self.grid)
+        else:
+            base = self.grid.base.switched(change.table, change.name, change.in_service)
+            self.set_grid(replace(self.grid, base=base))
+
+    def end_outage(self, outage: Switch) -> None:
+        self._outages[outage.table, outage.name] -= 1
+        self.set_grid(self.grid)
+
+    def open_project(self, project: Project) -> None:
+        self.set_grid(replace(self.grid, projects=(*self.grid.projects, project)))
+
+    def committed(self, year: int) -> Grid:
+        """The grid once all that is under way at the end of a year has opened."""
+        coming = [name for name, first_year in self.plants.items() if first_year > year]
+        return Grid(with_units(self.grid.base, coming), tuple(self.projects))
+
+    def conditions(self, year: YearHours, hours: slice | Ints) -> Conditions:
+        factor = self._fuel_factor
+        if self.scenario.fuel_prices:
+            factor = factor * year.fuel_factor(hours)
+        costs = self.costs if (factor == 1).all() else self.costs.scaled(factor)
+        return Conditions(costs, year.demand_mw(hours), year.available_mw(hours), *self._bids)
+
+    def forecast(self, year: int) -> YearHours:
+        return YearHours(self.scenario, year, is_forecast=True)
+
+    def typical_hours(self, forecast: YearHours) -> tuple[Ints, Floats]:
+        # Plants that could be built count too, so that their windy and calm hours are both met.
+        net_mw = forecast.net_demand_mw(np.ones(len(self._fuel_factor)))
+        return representative_hours(net_mw, self.scenario.settings.expansion.hours)
+
+    def outlook(self, forecast: YearHours, hours: Ints, weight: Floats) -> Outlook:
+        return Outlook(self.conditions(forecast, hours % forecast.count), weight, self.limits)
+
+    def whole_year(self, forecast: YearHours) -> Outlook:
+        return Outlook(self.conditions(forecast, _EVERY_HOUR), np.ones(forecast.count), self.limits)

@@ -1,0 +1,95 @@
+"""The year's end: the ISO publishes a plan, and Transcos and the investor choose what to build."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from agents.investor import Appraisal
+from market_sim.simulation.cast import Cast
+from market_sim.simulation.world import World
+from market_sim.simulation.year_start import tariff_review
+from mechanisms.arrays import Floats
+from mechanisms.expansion.planners import optimal
+from mechanisms.expansion.planning import Planning, PlanningRules
+from mechanisms.expansion.projects import Candidate, Grid, Project
+from mechanisms.ledger import BUILDERS
+from scenarios.hours import YearHours
+
+
+@dataclass(frozen=True, eq=False)
+class Decided:
+    planning: Planning
+    plan: list[Candidate]
+    projects: tuple[Project, ...]
+    appraisals: list[Appraisal]
+    gains: tuple[float, float] | None  # in welfare over building nothing: as built, and at best
+
+
+def decide(world: World, cast: Cast, year: int, line_rent: Floats) -> Decided:
+    keys = world.scenario.settings.expansion
+    forecast = world.forecast(year + keys.lead_years)
+    planning = _planning(world, cast, year, world.committed(year), forecast, line_rent)
+    plan, grid = cast.iso.plan(planning), planning.grid
+    for transco in cast.transcos:
+        grid = transco.choose_projects(replace(planning, grid=grid), plan)
+    projects = grid.projects[len(planning.grid.projects) :]
+    for project in projects:
+        cast.ledger.post(
+            "capital", project.candidate.owner, BUILDERS, project.candidate.capital_cost
+        )
+    appraisals = _appraise_plants(world, cast, replace(planning, grid=grid), forecast)
+    gains = _gains(world, cast, year, line_rent) if keys.yardstick else None
+    return Decided(planning, plan, projects, appraisals, gains)
+
+
+def _planning(
+    world: World, cast: Cast, year: int, grid: Grid, forecast: YearHours, line_rent: Floats
+) -> Planning:
+    keys, network = world.scenario.settings.expansion, world.grid.network
+    corridor_rent: dict[frozenset[str], float] = defaultdict(float)
+    for line in line_rent.nonzero()[0]:
+        ends = network.buses.name[[network.lines.from_bus[line], network.lines.to_bus[line]]]
+        corridor_rent[frozenset(ends)] += float(line_rent[line])
+    lines = grid.base.lines
+    return Planning(
+        year,
+        grid,
+        [
+            candidate
+            for candidate in world.scenario.candidates
+            if grid.has_room_for(candidate)
+            and (candidate.kind == "corridor" or lines.in_service[lines.row[candidate.line]])
+        ],
+        corridor_rent,
+        cast.finance,
+        PlanningRules(
+            float("inf") if keys.budget is None else keys.budget, keys.rent_cover, keys.shortlist
+        ),
+        world.outlook(forecast, *world.typical_hours(forecast)),
+        lambda: world.whole_year(forecast),
+    )
+
+
+def _appraise_plants(
+    world: World, cast: Cast, planning: Planning, forecast: YearHours
+) -> list[Appraisal]:
+    next_at_site = {
+        p.site: p for p in reversed(world.scenario.plants) if p.name not in world.plants
+    }
+
+    def quote(grid: Grid, name: str) -> float:
+        review = tariff_review(world, cast, grid, forecast)
+        tariffs, _ = review.tariffs(world.scenario.choices.method.value)
+        return float(tariffs.charge[grid.base.live().generators.row[name]])
+
+    plants = sorted(next_at_site.values(), key=lambda plant: plant.name)
+    return cast.investor.appraise(plants, planning.grid, planning.outlook, quote)
+
+
+def _gains(world: World, cast: Cast, year: int, line_rent: Floats) -> tuple[float, float]:
+    """This year's forecast on the grid as run, and on the best grid that could have been built."""
+    planning = _planning(world, cast, year, Grid(world.grid.base), world.forecast(year), line_rent)
+    planning = replace(planning, rules=replace(planning.rules, budget=float("inf")))
+    built = [project.candidate for project in world.grid.projects]
+    as_run = planning.whole_year.outcome(world.grid).welfare - sum(map(planning.annuity, built))
+    nothing = planning.net_welfare([])
+    return as_run - nothing, planning.net_welfare(optimal(planning)) - nothing

@@ -1,0 +1,76 @@
+"""The annual review: Transcos declare capacity, and the ISO sets their fees and the tariffs."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from market_sim.simulation.cast import Cast
+from market_sim.simulation.world import World
+from mechanisms.billing import TariffBills
+from mechanisms.expansion.projects import Grid
+from mechanisms.grid.network import Network
+from mechanisms.review import Review, TariffRules
+from mechanisms.tariffs.base import Tariffs
+from scenarios.hours import YearHours
+from scenarios.load import tariff_options
+
+
+@dataclass(frozen=True, eq=False)
+class Reviewed:
+    grid: Grid  # as registered, with nothing withheld; tariffs are over its live users
+    tariffs: dict[str, Tariffs]  # by method, the settling one first
+    stand_ins: dict[str, str | None]
+    nodal: Tariffs  # the measure of every method's locational signal
+
+    @property
+    def network(self) -> Network:
+        return self.grid.network
+
+
+def hold_review(world: World, cast: Cast, year: int) -> Reviewed:
+    forecast, choices = world.forecast(year), world.scenario.choices
+    _agree_fees(world, cast, forecast)
+    revenue = cast.iso.revenue_to_raise(cast.transcos)
+    registered = replace(world.grid, withheld=())
+    review = tariff_review(world, cast, registered, forecast)
+    reviewed = Reviewed(registered, {}, {}, review.tariffs("nodal")[0])
+    for method in choices.method, *choices.compare:
+        if method.name not in reviewed.tariffs:
+            tariffs, reviewed.stand_ins[method.name] = review.tariffs(method.value)
+            reviewed.tariffs[method.name] = review.recovering(tariffs, revenue)
+    cast.iso.bills = _bills(review.network, reviewed.tariffs[choices.method.name], forecast)
+    return reviewed
+
+
+def tariff_review(world: World, cast: Cast, grid: Grid, forecast: YearHours) -> Review:
+    keys = world.scenario.settings.tariffs
+    weights = None if keys.weights is None else tuple(keys.weights)
+    rules = TariffRules(tariff_options(world.scenario.settings), keys.dispatch, weights)
+    by_demand = np.argsort(forecast.total_demand_mw, kind="stable")
+    hours = by_demand[np.round(np.array(keys.load_levels) * (forecast.count - 1)).astype(int)]
+    line_cost = cast.finance.line_costs(grid, forecast.year)
+    return Review(grid.network, line_cost, world.conditions(forecast, hours), rules, world.limits)
+
+
+def _agree_fees(world: World, cast: Cast, forecast: YearHours) -> None:
+    year, typical = forecast.year, world.typical_hours(forecast)
+    outlook = world.outlook(forecast, *typical)
+    # The grid still has last year's withholding, and already this year's projects.
+    earlier = replace(
+        world.grid, projects=tuple(p for p in world.grid.projects if p.in_service < year)
+    )
+    last_year = world.outlook(world.forecast(year - 1), *typical).outcome(earlier)
+    grid, foresee = replace(world.grid, withheld=()), cache(outlook.outcome)
+    for transco in cast.transcos:
+        grid = transco.choose_withholding(grid, year, foresee, last_year)
+    for transco in cast.transcos:
+        transco.agree_fee(grid, year, foresee, last_year)
+    world.set_grid(grid)
+
+
+def _bills(network: Network, tariffs: Tariffs, forecast: YearHours) -> TariffBills:
+    charge = np.zeros(len(network.user_name))
+    charge[network.user_in_service] = tariffs.charge
+    forecast_mwh = np.pad(forecast.demand_mwh.clip(min=0.0), (len(network.generators), 0))
+    return TariffBills(charge, forecast_mwh, forecast.count // 24)

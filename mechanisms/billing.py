@@ -1,0 +1,45 @@
+"""The bills that the ISO posts. A user's account number is its position among the users."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechanisms.arrays import Floats, ratio
+from mechanisms.ledger import ISO, SUPPLIERS, Ledger
+from mechanisms.metering import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class TariffBills:
+    """A year's tariff charges, (users,), and how they fall due.
+
+    A load pays in step with the energy that it takes, and a generator for each day that it is
+    registered. So the year brings in more or less than planned, and the rest is carried over.
+    """
+
+    charge: Floats
+    forecast_mwh: Floats  # of the loads; zero for a user that pays by the day
+    days: int
+
+    def due(self, month: Readings) -> Floats:
+        by_energy = ratio(-month.mwh, self.forecast_mwh)
+        return self.charge * np.where(
+            self.forecast_mwh > 0, by_energy, month.days_registered / self.days
+        )
+
+
+def post_month(ledger: Ledger, month: Readings, tariffs: TariffBills, generators: int) -> None:
+    units, loads = np.split(np.arange(len(month.mwh)), [generators])
+    for kind, income in ("energy", month.energy_income), ("congestion", month.congestion_income):
+        ledger.post(kind, loads, ISO, -income[loads])
+        ledger.post(kind, ISO, units, income[units])
+    ledger.post("production", units, SUPPLIERS, month.production_cost[units])
+    ledger.post("tariff", np.arange(len(month.mwh)), ISO, tariffs.due(month))
+
+
+def post_rebate(ledger: Ledger, amount: float, year: Readings, generators: int) -> None:
+    """Give money back to the loads by their energy, or to all users if the loads took none."""
+    weight = (-year.mwh).clip(min=0.0) * (np.arange(len(year.mwh)) >= generators)
+    if not weight.any():
+        weight = np.abs(year.mwh) if year.mwh.any() else np.ones(len(year.mwh))
+    ledger.post("rebate", ISO, np.arange(len(weight)), amount * weight / weight.sum())

@@ -1,0 +1,35 @@
+"""What a run verifies as it goes. Each check compares two things that were computed apart."""
+
+import numpy as np
+
+from mechanisms.clearing.cleared import Cleared
+from mechanisms.errors import CheckError
+from mechanisms.grid.sensitivities import Sensitivities
+from mechanisms.ledger import ISO, Ledger
+
+TOLERANCE_MW = 1e-4
+MONEY_TOLERANCE = 1e-8  # of the money that passed through
+
+
+def check_physics(cleared: Cleared, grid: Sensitivities, when: object) -> None:
+    """Every bus balances, and every line is within its limits."""
+    network, (low, high) = cleared.network, grid.flow_bounds_mw
+    imbalance_mw = network.users_by_bus.sum(cleared.user_mw) - grid.outflow(cleared.flow_mw)
+    overload_mw = np.maximum(cleared.flow_mw - high, low - cleared.flow_mw)
+    for excess_mw, names, fault in (
+        (np.abs(imbalance_mw), network.buses.name, "bus {} is out of balance"),
+        (overload_mw, network.lines.name, "line {} is over its limit"),
+    ):
+        if not excess_mw.max(initial=0.0) <= TOLERANCE_MW:  # true of NaN too
+            hour, worst = np.unravel_index(excess_mw.argmax(), excess_mw.shape)
+            raise CheckError(
+                f"on {when}, hour {hour}, {fault.format(names[worst])} "
+                f"by {excess_mw[hour, worst]:.6g} MW"
+            )
+
+
+def check_iso_closes(ledger: Ledger, year: int) -> None:
+    """The ISO took in nodal prices and paid out line rents, so it has nothing left."""
+    left = ledger.balance(ISO)
+    if not abs(left) <= MONEY_TOLERANCE * ledger.turnover(ISO) + 1e-6:
+        raise CheckError(f"the ISO's account does not close in {year}: {left:,.2f} is left")

@@ -1,0 +1,128 @@
+"""The best set of projects for some weighted hours, as a Pyomo MILP on the reference clearing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from mechanisms.arrays import Floats
+from mechanisms.clearing.orders import Orders, Steps
+from mechanisms.clearing.reference import build_model
+from mechanisms.errors import SolverError
+from mechanisms.expansion.planning import Planning
+from mechanisms.expansion.projects import Candidate, Grid
+
+PIECES = 8  # of a sloped offer, since HiGHS has no mixed-integer QP
+# A node limit, and not a time limit, gives the same plan on every machine.
+_OPTIONS = {"mip_rel_gap": 1e-7, "mip_max_nodes": 2000}
+
+
+def best_plan(planning: Planning, candidates: Sequence[Candidate]) -> list[Candidate]:
+    outlook = planning.outlook
+    orders = outlook.outcome(planning.grid).orders
+    orders = Orders(orders.fixed_mw, _in_pieces(orders.steps))
+    most_mw = float((orders.fixed_mw.clip(min=0).sum(axis=1) + orders.steps.mw.sum(axis=1)).max())
+    lots = [(c, size) for c in candidates for size in _lot_sizes(planning.grid, c, most_mw)]
+    if not lots:
+        return []
+    full = planning.with_plan(_times(candidate, size) for candidate, size in lots)
+    spread = _angle_spread(planning.grid, full, most_mw)
+
+    model = pyo.ConcreteModel()
+    model.lots = pyo.RangeSet(0, len(lots) - 1)
+    model.build = pyo.Var(model.lots, domain=pyo.Binary)
+    running_cost = 0
+    for hour, weight in enumerate(outlook.weight):
+        block = build_model(full.network, orders.during(np.array([hour])), outlook.limits)
+        model.add_component(f"hour_{hour}", block)
+        block.cost.deactivate()
+        _make_optional(block, model.build, full, spread)
+        running_cost += weight * block.cost.expr
+    annuities = sum(size * planning.annuity(c) * model.build[j] for j, (c, size) in enumerate(lots))
+    model.cost = pyo.Objective(expr=(running_cost + annuities) / outlook.weight.sum())
+    if math.isfinite(planning.rules.budget):
+        capital = sum(size * c.capital_cost * model.build[j] for j, (c, size) in enumerate(lots))
+        model.budget = pyo.Constraint(expr=capital <= planning.rules.budget)
+
+    solved = pyo.SolverFactory("highs").solve(model, options=_OPTIONS, load_solutions=False)
+    if not len(solved.solution):
+        raise SolverError("the expansion MILP found no plan; lower expansion.hours or shortlist")
+    model.solutions.load_from(solved)
+    return [
+        c for j, (c, size) in enumerate(lots) if model.build[j].value > 0.5 for _ in range(size)
+    ]
+
+
+def _make_optional(hour: pyo.ConcreteModel, build: pyo.Var, full: Grid, spread: Floats) -> None:
+    """A circuit that is not built carries nothing, and leaves the angles at its ends free."""
+    lines, hour.optional = full.network.lines, pyo.ConstraintList()
+    missing_mw = {}
+    for j, project in enumerate(full.projects[-len(build) :]):
+        k, absent = lines.row[project.circuit], 1 - build[j]
+        missing_mw[k] = missing_mw.get(k, 0) + project.candidate.added_mw * absent
+        if project.candidate.kind != "uprating":
+            hour.ohm[k].deactivate()
+            error = hour.ohm[k].body - hour.ohm[k].upper
+            hour.optional.add(error <= spread[k] * absent)
+            hour.optional.add(error >= -spread[k] * absent)
+    for k, mw in missing_mw.items():
+        hour.optional.add(hour.flow[k] <= lines.limit_mw[k] - mw)
+        hour.optional.add(hour.flow[k] >= mw - lines.limit_mw[k])
+
+
+def _lot_sizes(grid: Grid, candidate: Candidate, most_mw: float) -> list[int]:
+    """Lots of 1, 2, 4, ... copies make up any number with few binary variables."""
+    left = min(
+        candidate.most - grid.builds[candidate.name], math.ceil(most_mw / candidate.added_mw), 1023
+    )
+    sizes: list[int] = []
+    while left > 0:
+        sizes.append(min(2 ** len(sizes), left))
+        left -= sizes[-1]
+    return sizes
+
+
+def _times(candidate: Candidate, copies: int) -> Candidate:
+    return replace(
+        candidate, added_mw=copies * candidate.added_mw, reactance=candidate.reactance / copies
+    )
+
+
+def _angle_spread(now: Grid, full: Grid, most_mw: float) -> Floats:
+    """For each line, the most that the angles at its ends can differ whatever is built: (lines,)."""
+    lines, buses = full.network.lines, len(full.network.buses)
+    shift = np.abs(np.radians(lines.shift_deg)) * full.network.base_mva
+    span = np.minimum(lines.limit_mw, most_mw) * np.abs(lines.reactance * lines.tap) + shift
+    there = np.flatnonzero(now.network.lines.in_service)
+    there = there[np.argsort(span[there])]
+    there = there[
+        np.unique(lines.from_bus[there] * buses + lines.to_bus[there], return_index=True)[1]
+    ]
+    graph = sparse.csr_matrix(
+        (span[there] + 1e-9, (lines.from_bus[there], lines.to_bus[there])), (buses, buses)
+    )
+    new = np.arange(len(now.network.lines), len(lines))
+    path = dijkstra(graph, directed=False, indices=lines.from_bus[new])[
+        np.arange(len(new)), lines.to_bus[new]
+    ]
+    span[new] = np.minimum(path, span.sum()) + shift[new]
+    return span
+
+
+def _in_pieces(steps: Steps) -> Steps:
+    """Each sloped step as flat ones, priced at their middles."""
+    count = np.where(steps.slope > 0, PIECES, 1)
+    step = np.repeat(np.arange(len(count)), count)
+    place = np.arange(len(step)) - (np.cumsum(count) - count)[step]
+    width = (steps.mw.max(axis=0) / count)[step]
+    return Steps(
+        user=steps.user[step],
+        side=steps.side[step],
+        mw=np.clip(steps.mw[:, step] - place * width, 0.0, width),
+        price=steps.price[step] + steps.side[step] * steps.slope[step] * (place + 0.5) * width,
+        slope=np.zeros(len(step)),
+    )

@@ -1,0 +1,93 @@
+"""Looking ahead: a year's market at true costs, cleared again on any network."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints
+from mechanisms.clearing.cleared import Cleared
+from mechanisms.clearing.conditions import Conditions
+from mechanisms.clearing.market import Market
+from mechanisms.clearing.orders import Orders, PriceLimits
+from mechanisms.expansion.projects import Candidate, Grid
+
+
+def representative_hours(net_demand_mw: Floats, count: int) -> tuple[Ints, Floats]:
+    """The peak hour, and the middle hour of equal slices of the rest; with their weights."""
+    *rest, peak = np.argsort(net_demand_mw, kind="stable")
+    slices = np.array_split(np.array(rest), min(count - 1, len(rest)))
+    hours = [*(part[len(part) // 2] for part in slices), peak]
+    return np.array(hours), np.array([*map(len, slices), 1], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    conditions: Conditions
+    weight: Floats  # (hours,): the hours of the year that each stands for
+    limits: PriceLimits
+
+    def outcome(self, grid: Grid) -> "Outcome":
+        return Outcome(self, grid)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Yearly totals on one grid. Nothing is cleared until one of them is asked for."""
+
+    outlook: Outlook
+    grid: Grid
+
+    @cached_property
+    def orders(self) -> Orders:
+        return self.outlook.conditions.truthful_orders(self.grid.base.generators.in_service)
+
+    @cached_property
+    def cleared(self) -> Cleared:
+        return Market(self.grid.network, self.outlook.limits).clear(self.orders)
+
+    @cached_property
+    def welfare(self) -> float:
+        """Value less production cost, up to a constant that no line changes."""
+        cleared, limits = self.cleared, self.outlook.limits
+        cost = self.orders.steps.cost(cleared.accepted_mw).sum(axis=1)
+        cost += limits.cap * cleared.shed_mw.sum(axis=1) - limits.floor * cleared.spilled_mw.sum(
+            axis=1
+        )
+        return -float(self.outlook.weight @ cost)
+
+    @cached_property
+    def unserved_mwh(self) -> float:
+        return float(self.outlook.weight @ self.cleared.shed_mw.sum(axis=1))
+
+    @cached_property
+    def line_rent(self) -> Floats:
+        """(lines,)"""
+        return self.cleared.by_line(self.outlook.weight @ self.cleared.rent)
+
+    def rent(self, owner: str) -> float:
+        return float(self.line_rent[self.grid.network.lines.owner == owner].sum())
+
+    def margin(self, generator: int) -> float:
+        """A unit's energy revenue less its running cost."""
+        cleared, steps = self.cleared, self.orders.steps
+        revenue = (
+            cleared.user_mw[:, generator] * cleared.lmp[:, cleared.network.user_bus[generator]]
+        )
+        cost = steps.cost(cleared.accepted_mw)[:, steps.user == generator].sum(axis=1)
+        return float(self.outlook.weight @ (revenue - cost))
+
+    def most_gain(self, candidate: Candidate) -> float:
+        """An upper bound on what a candidate adds to welfare, from today's prices alone.
+
+        Welfare is concave in a line's limit. And a new circuit can do no better than a link of
+        its size that is steered at will, whose first MW is worth the price difference.
+        """
+        cleared, network = self.cleared, self.grid.network
+        if candidate.kind == "uprating":
+            watched = cleared.watched == network.lines.row[candidate.line]
+            worth = np.abs(cleared.shadow_price[:, watched]).sum(axis=1)
+        else:
+            start, end = (network.buses.row[bus] for bus in candidate.corridor)
+            worth = np.abs(cleared.lmp[:, start] - cleared.lmp[:, end])
+        return candidate.added_mw * float(self.outlook.weight @ worth)

@@ -1,0 +1,153 @@
+"""Candidates for expansion, the projects that they become, and the network that results."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from mechanisms.grid.network import Lines, Network
+from mechanisms.grid.table import number_repeats
+
+Kind = Literal["parallel", "uprating", "corridor"]
+# A circuit costs this many times the yearly cost of the line that it copies.
+YEARS_OF_COST = 10.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    kind: Kind
+    line: str  # the line that it reinforces, or the name of the new corridor
+    from_bus: str
+    to_bus: str
+    added_mw: float
+    reactance: float  # of the new circuit; zero for an uprating
+    capital_cost: float
+    lead_years: int
+    life_years: int
+    owner: str
+    most: int  # how many times it can be built
+
+    @property
+    def corridor(self) -> frozenset[str]:
+        return frozenset((self.from_bus, self.to_bus))
+
+
+@dataclass(frozen=True)
+class Project:
+    candidate: Candidate
+    circuit: str  # the line that it adds or changes
+    decided: int
+    approved: bool  # whether it was in the ISO's plan
+
+    @property
+    def in_service(self) -> int:
+        return self.decided + self.candidate.lead_years
+
+
+def parallel_circuits(network: Network, lead_years: int, life_years: int) -> list[Candidate]:
+    """A copy of each line that has a limit: the candidates when no table gives any."""
+    lines, bus = network.lines, network.buses.name
+    return [
+        Candidate(
+            name=lines.name[k],
+            kind="parallel",
+            line=lines.name[k],
+            from_bus=bus[lines.from_bus[k]],
+            to_bus=bus[lines.to_bus[k]],
+            added_mw=float(lines.limit_mw[k]),
+            reactance=float(lines.reactance[k]),
+            capital_cost=YEARS_OF_COST * float(lines.annual_cost[k]),
+            lead_years=lead_years,
+            life_years=life_years,
+            owner=lines.owner[k],
+            most=100,
+        )
+        for k in np.flatnonzero(np.isfinite(lines.limit_mw) & (lines.limit_mw > 0))
+    ]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A base network, the projects added to it, and the share of some lines that is withheld."""
+
+    base: Network
+    projects: tuple[Project, ...] = ()
+    withheld: tuple[tuple[str, float], ...] = ()
+
+    def adding(self, candidate: Candidate, year: int, approved: bool = True) -> "Grid":
+        circuit = candidate.line
+        if candidate.kind != "uprating":
+            taken = [*self.base.lines.name, *(project.circuit for project in self.projects)]
+            [circuit] = number_repeats([candidate.line.partition("#")[0]], taken)
+        return replace(self, projects=(*self.projects, Project(candidate, circuit, year, approved)))
+
+    def has_room_for(self, candidate: Candidate) -> bool:
+        return self.builds[candidate.name] < candidate.most
+
+    @cached_property
+    def builds(self) -> Counter[str]:
+        return Counter(project.candidate.name for project in self.projects)
+
+    @cached_property
+    def network(self) -> Network:
+        lines = self.base.lines
+        if circuits := [p for p in self.projects if p.candidate.kind != "uprating"]:
+            lines = lines.append(_new_lines(self.base, circuits))
+        limit_mw = lines.limit_mw.copy()
+        for project in self.projects:
+            if project.candidate.kind == "uprating":
+                limit_mw[lines.row[project.circuit]] += project.candidate.added_mw
+        for line, share in self.withheld:
+            limit_mw[lines.row[line]] *= 1 - share
+        grown = np.divide(
+            limit_mw, lines.limit_mw, out=np.ones(len(lines)), where=limit_mw != lines.limit_mw
+        )
+        lines = replace(
+            lines, limit_mw=limit_mw, emergency_limit_mw=lines.emergency_limit_mw * grown
+        )
+        return replace(self.base, lines=lines)
+
+
+def _new_lines(base: Network, projects: list[Project]) -> Lines:
+    """A parallel circuit is its line at another size. Its cost is counted with its project."""
+    specs, lines = [project.candidate for project in projects], base.lines
+    like = [lines.row[spec.line] if spec.kind == "parallel" else None for spec in specs]
+    copied = {
+        key: np.array([default if row is None else getattr(lines, key)[row] for row in like])
+        for key, default in _COPIED.items()
+    }
+    reactance, added_mw = np.array([(spec.reactance, spec.added_mw) for spec in specs]).T
+    size = copied.pop("reactance") / reactance
+    copied["resistance"], copied["charging"] = (
+        copied["resistance"] / size,
+        copied["charging"] * size,
+    )
+    copied["emergency_limit_mw"] *= added_mw / copied.pop("limit_mw")
+    return Lines.of(
+        name=[project.circuit for project in projects],
+        from_bus=[base.buses.row[spec.from_bus] for spec in specs],
+        to_bus=[base.buses.row[spec.to_bus] for spec in specs],
+        reactance=reactance,
+        limit_mw=added_mw,
+        annual_cost=0.0,
+        owner=[spec.owner for spec in specs],
+        **copied,
+    )
+
+
+# What a parallel circuit takes from its line, and a new corridor has instead.
+_COPIED = {
+    "reactance": 1.0,
+    "resistance": 0.0,
+    "charging": 0.0,
+    "tap": 1.0,
+    "shift_deg": 0.0,
+    "limit_mw": 1.0,
+    "emergency_limit_mw": np.nan,
+    "min_angle_deg": -np.inf,
+    "max_angle_deg": np.inf,
+    "length_km": np.nan,
+}

@@ -1,0 +1,1 @@
+"""How a Transco is paid: one file per regime."""

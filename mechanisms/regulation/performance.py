@@ -1,0 +1,15 @@
+from mechanisms.regulation.fixed import Fixed
+from mechanisms.regulation.position import Position
+
+
+class Performance(Fixed):
+    """The fixed revenue, and the rent in proportion to compliance with the ISO's plan.
+
+    The idea is the merchandising surplus paper's, which gives no formula; this one is ours.
+    """
+
+    def rent_share(self, position: Position) -> float:
+        expected, registered = position.rent(position.expected), position.rent(position.registered)
+        # Rent that only withholding creates does not count.
+        counted = max(registered, 0.0) / expected if expected > max(registered, 0.0) else 1.0
+        return counted * position.compliance

@@ -1,0 +1,158 @@
+"""Joins a scenario's events, plants and owners to its case, checking every name."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mechanisms.arrays import Ints
+from mechanisms.errors import InputError, suggestion
+from mechanisms.expansion.plants import Plant
+from mechanisms.grid.costs import CostCurve
+from mechanisms.grid.network import Generators, Lines, Network
+from mechanisms.grid.table import Table, number_repeats
+from mechanisms.ledger import OWN_ACCOUNTS
+from scenarios import events
+from scenarios.document import Document, Key
+from scenarios.readers.problems import Problems, quoted
+from scenarios.scenario import FuelChange, Switch
+from scenarios.schema import Settings
+
+
+def row_of(table: Table, name: str, noun: str) -> int:
+    if name not in table.row:
+        raise InputError(
+            f"the network has no {noun} {quoted(name)}; {suggestion(name, table.name)}"
+        )
+    return table.row[name]
+
+
+class Additions:
+    def __init__(
+        self, case: Network, settings: Settings, document: Document, problems: Problems
+    ) -> None:
+        self.network, self._case = case.live(), case
+        self._document, self._problems = document, problems
+        self.changes: list[Switch | FuelChange] = []
+        self.new_lines: list[str] = []
+        self.plants: list[Plant] = []
+        self.weather: dict[str, str] = {}
+        self.annuity: dict[str, float] = {}
+        self._add_assets(settings)
+        self._set_groups("lines", "owner", settings.transcos.owners, ("transcos", "owners"))
+        self._set_groups("generators", "firm", settings.generators.firms, ("generators", "firms"))
+        for index, event in enumerate(settings.events):
+            with document.blaming(("events", index), problems):
+                self._add_change(event)
+        self.changes.sort(key=lambda change: change.date)
+
+    @property
+    def firms(self) -> dict[str, Ints]:
+        units = self.network.generators
+        owner = np.where(units.firm == "", units.name, units.firm)
+        return {firm: np.flatnonzero(owner == firm) for firm in dict.fromkeys(owner)}
+
+    def check_accounts(self, owners: Iterable[str]) -> None:
+        """Users and Transcos each get an account, under their own name."""
+        seen = set(OWN_ACCOUNTS)
+        for name in [*self.network.user_name, *set(owners)]:
+            if name in seen:
+                raise InputError(f"two accounts would be named {quoted(name)}; rename one")
+            seen.add(name)
+
+    def _add_assets(self, settings: Settings) -> None:
+        for index, event in enumerate(settings.events):
+            with self._document.blaming(("events", index), self._problems):
+                if isinstance(event, events.NewGenerator):
+                    self.changes.append(
+                        Switch(event.date, "generators", self._add_unit(event), True)
+                    )
+                elif isinstance(event, events.NewLine):
+                    self.changes.append(Switch(event.date, "lines", self._add_line(event), True))
+        for index, plant in enumerate(settings.investors.plants):
+            with self._document.blaming(("investors", "plants", index), self._problems):
+                names = [self._add_unit(plant, is_copy=copy > 0) for copy in range(plant.most)]
+                self.plants += [
+                    Plant(n, names[0], plant.annual_cost, plant.lead_years) for n in names
+                ]
+
+    def _add_unit(self, unit: events.Unit, is_copy: bool = False) -> str:
+        network = self.network
+        taken = [*self._case.user_name, *network.user_name]
+        name = _new_name(unit.name, f"G{unit.bus}", taken, is_copy)
+        added = Generators.of(
+            name=[name],
+            bus=row_of(network.buses, unit.bus, "bus"),
+            max_mw=unit.max_mw,
+            cost=CostCurve((unit.price,), slope=unit.slope),
+            fuel=unit.fuel,
+            firm=unit.firm,
+            in_service=False,
+        )
+        self.network = replace(network, generators=network.generators.append(added))
+        self.annuity[name] = unit.annual_cost
+        if unit.profile != "firm":
+            self.weather[name] = unit.profile
+        return name
+
+    def _add_line(self, line: events.NewLine) -> str:
+        lines, buses = self.network.lines, self.network.buses
+        if line.from_bus == line.to_bus:
+            raise InputError("a line must join two different buses")
+        stem = f"L{line.from_bus}-{line.to_bus}"
+        name = _new_name(line.name, stem, [*self._case.lines.name, *lines.name])
+        added = Lines.of(
+            name=[name],
+            from_bus=row_of(buses, line.from_bus, "bus"),
+            to_bus=row_of(buses, line.to_bus, "bus"),
+            reactance=line.reactance,
+            limit_mw=line.limit_mw,
+            annual_cost=np.nan if line.annual_cost is None else line.annual_cost,
+            owner=line.owner or next(iter(lines.owner), "Transco"),
+            in_service=False,
+        )
+        self.network = replace(self.network, lines=lines.append(added))
+        self.new_lines.append(name)
+        return name
+
+    def _set_groups(
+        self, table: str, column: str, groups: Mapping[str, Sequence[str]], key: Key
+    ) -> None:
+        rows = getattr(self.network, table)
+        labels, given = getattr(rows, column).copy(), dict[str, str]()
+        for label, members in groups.items():
+            for name in members:
+                with self._document.blaming((*key, label), self._problems):
+                    labels[row_of(rows, name, table[:-1])] = label
+                    if given.setdefault(name, label) != label:
+                        raise InputError(f"{name} already belongs to {quoted(given[name])}")
+        self.network = replace(self.network, **{table: replace(rows, **{column: labels})})
+
+    def _add_change(self, event: events.Event) -> None:
+        if isinstance(event, events.Outage | events.Retirement):
+            table, name = event.asset
+            if (
+                name in getattr(self._case, table).row
+                and name not in getattr(self.network, table).row
+            ):
+                raise InputError(f"{name} is already out of service in the case")
+            row_of(getattr(self.network, table), name, table[:-1])
+            days = event.days if isinstance(event, events.Outage) else None
+            self.changes.append(Switch(event.date, table, name, False, days))
+        elif isinstance(event, events.FuelPrice):
+            self.changes.append(FuelChange(event.date, self._burning(event), event.factor))
+
+    def _burning(self, event: events.FuelPrice) -> Ints:
+        units = self.network.generators
+        if event.generator:
+            return np.array([row_of(units, event.generator, "generator")])
+        if event.fuel and event.fuel not in units.fuel:
+            hint = suggestion(event.fuel, sorted(set(units.fuel) - {""}))
+            raise InputError(f"no generator has the fuel {quoted(event.fuel)}; {hint}")
+        return np.flatnonzero(units.fuel == event.fuel) if event.fuel else np.arange(len(units))
+
+
+def _new_name(given: str | None, stem: str, taken: list[str], is_copy: bool = False) -> str:
+    if given in taken and not is_copy:
+        raise InputError(f"the name {quoted(given)} is already taken")
+    return number_repeats([given or stem], taken)[0]

@@ -1,0 +1,37 @@
+"""The bundled scenarios."""
+
+import tomllib
+from pathlib import Path
+
+from mechanisms.errors import InputError, suggestion
+
+FOLDER = Path(__file__).parent / "bundled"
+FILE_NAMES = ("scenario.toml", "study.toml", "lesson.toml")
+
+
+def bundled() -> dict[str, Path]:
+    """The main file of each bundled scenario, study and lesson, by name."""
+    files = (file for name in FILE_NAMES for file in sorted(FOLDER.glob(f"*/{name}")))
+    return {file.parent.name: file for file in files}
+
+
+def description(file: Path) -> str:
+    return tomllib.loads(file.read_text(encoding="utf-8")).get("description", "")
+
+
+def find(source: str | Path, file_name: str = "scenario.toml") -> Path:
+    """A user's file, or a folder that holds `file_name`, or else a bundled one of that name."""
+    path, known = Path(source), {k: v for k, v in bundled().items() if v.name == file_name}
+    if (path / file_name).is_file():
+        return path / file_name
+    if str(source) in known and not path.is_file() and not _holds_tables(path):
+        return known[str(source)]
+    if not path.exists() and not path.suffix and path.name == str(source):
+        raise InputError(
+            f"no such file, and nothing bundled has this name; {suggestion(path.name, known)}", path
+        )
+    return path
+
+
+def _holds_tables(path: Path) -> bool:
+    return path.is_dir() and any(file.suffix.lower() == ".csv" for file in path.iterdir())

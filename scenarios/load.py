@@ -1,0 +1,241 @@
+"""From a scenario file, a bundled name or a bare network to a checked Scenario."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mechanisms.clearing.orders import CostSteps
+from mechanisms.errors import suggestion
+from mechanisms.expansion.planners import PLANNERS
+from mechanisms.expansion.projects import Candidate, parallel_circuits
+from mechanisms.grid.network import Network
+from mechanisms.line_costs import annual_costs
+from mechanisms.regulation.regimes import REGIMES
+from mechanisms.tariffs.methods import METHODS
+from mechanisms.tariffs.options import TariffOptions
+from scenarios import library
+from scenarios.additions import Additions, row_of
+from scenarios.case import Case, Series, TableSource
+from scenarios.document import Document, Key
+from scenarios.plugins import Choice, choose
+from scenarios.readers.candidates import read_candidates
+from scenarios.readers.cases import read_case
+from scenarios.readers.line_costs import read_line_costs
+from scenarios.readers.problems import Problems, quoted
+from scenarios.readers.series import Kind, read_series
+from scenarios.scenario import Choices, Scenario, Source
+from scenarios.schema import Settings
+
+STRATEGY_NAMES = ("truthful", "markup", "roth-erev", "best-response")
+
+
+def open_document(source: str | Path, overrides: Mapping[str, Any]) -> tuple[str, Document]:
+    """A scenario's name and text. A bare network is a scenario with that one key."""
+    path = library.find(source)
+    if path.suffix.lower() != ".toml":
+        return path.resolve().stem, Document(None, overrides={"network": str(path), **overrides})
+    name = path.resolve().parent.name if path.name in library.FILE_NAMES else path.stem
+    return name, Document.read(path, overrides)
+
+
+def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    name, document = open_document(source, overrides or {})
+    return Loader(document, document.validated(Settings)).scenario(name)
+
+
+def load_case(source: Any) -> tuple[Case, Settings]:
+    """A network with the settings that go with it, for the commands that look at one hour."""
+    if not isinstance(source, str | Path):
+        return read_case(source), Settings(network="")
+    document = open_document(source, {})[1]
+    loader = Loader(document, document.validated(Settings))
+    case = loader.case()
+    loader.problems.check()
+    return case, loader.settings
+
+
+def tariff_options(settings: Settings) -> TariffOptions:
+    return TariffOptions(
+        **{f.name: getattr(settings.tariffs, f.name) for f in fields(TariffOptions)}
+    )
+
+
+class Loader:
+    """Reads what the settings name, and reports all that is wrong at once."""
+
+    def __init__(self, document: Document, settings: Settings) -> None:
+        self.document, self.settings, self.problems = document, settings, Problems()
+        self.sources: dict[Key, Source] = {}
+        self.notes: list[str] = []
+
+    def case(self) -> Case:
+        """The network that the scenario names, with the costs of its lines."""
+        if self.document.path is None:
+            case = read_case(self.settings.network)
+        else:
+            with self._blaming("network"):
+                case = read_case(self.document.locate(("network",), self.settings.network))
+            self.problems.check()
+        self.sources["network",] = Source(case.path, case.files)
+        if name := self.settings.tariffs.line_costs:
+            with self._blaming("tariffs", "line_costs"):
+                path = self._file(("tariffs", "line_costs"), name)
+                case = replace(case, network=read_line_costs(path, case.network))
+        return case
+
+    def scenario(self, name: str) -> Scenario:
+        settings, case = self.settings, self.case()
+        self.notes += case.notes
+        added = Additions(case.network, settings, self.document, self.problems)
+        network = self._with_costs(added.network, case)
+        candidates = self._candidates(case, network)
+        self._check_names(network, added, candidates)
+        profile = settings.demand.profile
+        demand = None
+        if profile not in ("synthetic", "flat"):
+            demand = self._series(("demand", "profile"), profile, "demand", case, case.demand)
+        units = settings.generators
+        scenario = Scenario(
+            name=name,
+            settings=settings,
+            network=network,
+            firms=added.firms,
+            demand=demand,
+            availability=self._series(
+                ("generators", "availability"),
+                units.availability,
+                "availability",
+                case,
+                case.availability,
+            ),
+            fuel_prices=self._series(
+                ("generators", "fuel_prices"), units.fuel_prices, "fuel_price", case, None
+            ),
+            weather=added.weather,
+            changes=tuple(added.changes),
+            new_lines=tuple(added.new_lines),
+            unit_annuity=np.array([added.annuity.get(n, 0.0) for n in network.generators.name]),
+            candidates=tuple(candidates),
+            plants=tuple(added.plants),
+            choices=self._choices(added.firms),
+            sources=self.sources,
+            notes=tuple(dict.fromkeys([*self.notes, *self._assumptions(network, demand)])),
+        )
+        self.problems.check()
+        return scenario
+
+    def _with_costs(self, network: Network, case: Case) -> Network:
+        with self.problems.caught(case.path):
+            CostSteps.of(network)
+        cost, notes = annual_costs(network)
+        self.notes += notes
+        return replace(network, lines=replace(network.lines, annual_cost=cost))
+
+    def _candidates(self, case: Case, network: Network) -> list[Candidate]:
+        rules, table = self.settings.expansion, case.candidates
+        with self._blaming("expansion", "candidates"):
+            if rules.candidates:
+                table = TableSource(self._file(("expansion", "candidates"), rules.candidates))
+            if table:
+                found, notes = read_candidates(table, network, rules.lead_years, rules.life_years)
+                self.notes += notes
+                return found
+        return parallel_circuits(network, rules.lead_years, rules.life_years)
+
+    def _series(
+        self, key: Key, name: str | None, kind: Kind, case: Case, own: Series | None
+    ) -> Series | None:
+        series = own
+        if name:
+            with self._blaming(*key):
+                series = read_series(self._file(key, name), case.network, kind)
+                self.notes += series.notes
+        if series is None or kind == "demand":
+            return series
+        # The series counts the case's units, and the run only those in service.
+        in_service = case.network.generators.in_service
+        kept, position = in_service[series.rows], np.cumsum(in_service) - 1
+        rows = position[series.rows[kept]]
+        return replace(series, rows=rows, column=series.column[kept], scale=series.scale[kept])
+
+    def _check_names(self, network: Network, added: Additions, candidates: list[Candidate]) -> None:
+        with self._blaming("network"):
+            added.check_accounts([*network.lines.owner, *(c.owner for c in candidates)])
+        if bus := self.settings.market.reference_bus:
+            with self._blaming("market", "reference_bus"):
+                row_of(network.buses, bus, "bus")
+        with self._blaming("tariffs", "bounds"):
+            tariff_options(self.settings)
+
+    def _choices(self, firms: Collection[str]) -> Choices:
+        settings, strategy = self.settings, ("strategy", STRATEGY_NAMES, ("offer",))
+        usual = self._choice(("generators", "strategy"), settings.generators.strategy, *strategy)
+        strategies = dict.fromkeys(firms, usual)
+        for firm, given in settings.generators.strategies.items():
+            key = ("generators", "strategies", firm)
+            strategies[firm] = self._choice(key, given, *strategy)
+            if firm not in firms:
+                cause = f"no firm is named {quoted(firm)}; {suggestion(firm, firms)}"
+                self.problems.add(cause, *self.document.where(key))
+        return Choices(
+            strategies,
+            self._choice(("tariffs", "method"), settings.tariffs.method, "tariff method", METHODS),
+            tuple(
+                self._choice(("tariffs", "compare", index), given, "tariff method", METHODS)
+                for index, given in enumerate(settings.tariffs.compare)
+            ),
+            self._choice(
+                ("transcos", "regime"),
+                settings.transcos.regime,
+                "regime",
+                REGIMES,
+                ("fee", "rent_share"),
+            ),
+            self._choice(("expansion", "planner"), settings.expansion.planner, "planner", PLANNERS),
+        )
+
+    def _choice(
+        self,
+        key: Key,
+        given: Any,
+        noun: str,
+        bundled: Collection[str],
+        methods: tuple[str, ...] = ("__call__",),
+    ) -> Choice:
+        with self._blaming(*key):
+            choice = choose(
+                given, noun, bundled, methods, lambda name: self.document.locate(key, name)
+            )
+            if choice.file:
+                self.sources[key] = Source(choice.file, (choice.file,), f":{choice.name}")
+            return choice
+        return Choice("", None)
+
+    def _assumptions(self, network: Network, demand: Series | None) -> list[str]:
+        settings, notes = self.settings, []
+        if not demand and settings.demand.profile != "flat":
+            notes.append(
+                "Demand follows a synthetic profile, whose peak in the first year is the case's load."
+            )
+        if not settings.market.minimum_output and (network.generators.min_mw > 0).any():
+            notes.append(
+                "There is no unit commitment, so units may fall below their minimum output to zero."
+            )
+        first, end = settings.start_year, settings.start_year + settings.years
+        if outside := sum(not first <= event.date.year < end for event in settings.events):
+            notes.append(
+                f"Events dated outside {first} to {end - 1}: {outside}. Earlier ones have already "
+                "happened when the run starts, and later ones never do."
+            )
+        return notes
+
+    def _file(self, key: Key, name: str) -> Path:
+        path = self.document.locate(key, name)
+        self.sources[key] = Source(path, (path,))
+        return path
+
+    def _blaming(self, *key: str | int) -> Any:
+        return self.document.blaming(key, self.problems)

@@ -1,0 +1,73 @@
+"""A scenario with every file read and every name checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from mechanisms.arrays import Floats, Ints
+from mechanisms.expansion.plants import Plant
+from mechanisms.expansion.projects import Candidate
+from mechanisms.grid.network import Network
+from scenarios.case import Series
+from scenarios.document import Key
+from scenarios.plugins import Choice
+from scenarios.schema import Settings
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files behind one key."""
+
+    path: Path
+    files: tuple[Path, ...]
+    ending: str = ""  # what follows the path in the key's value, such as ":Name"
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A line or generator that opens or retires; or, with `days`, is out for a while."""
+
+    date: date
+    table: str
+    name: str
+    in_service: bool
+    days: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FuelChange:
+    date: date
+    generators: Ints
+    factor: float
+
+
+@dataclass(frozen=True)
+class Choices:
+    strategies: Mapping[str, Choice]  # by firm
+    method: Choice
+    compare: tuple[Choice, ...]
+    regime: Choice
+    planner: Choice
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    settings: Settings
+    # Holds every line and unit of the events and investors from the start, out of service, so
+    # that a user keeps its position for the whole run. Every line has its cost.
+    network: Network
+    firms: Mapping[str, Ints]  # the generators of each
+    demand: Series | None
+    availability: Series | None
+    fuel_prices: Series | None
+    weather: Mapping[str, str]  # "wind" or "solar", by generator
+    changes: tuple[Switch | FuelChange, ...]
+    new_lines: tuple[str, ...]  # those that events add
+    unit_annuity: Floats  # (generators,), zero for the case's own
+    candidates: tuple[Candidate, ...]
+    plants: tuple[Plant, ...]
+    choices: Choices
+    sources: Mapping[Key, Source]
+    notes: tuple[str, ...]
