@@ -52,8 +52,8 @@ def time_column(heading: object) -> str | None:
 def read_times(table: InputTable) -> tuple[Ints, bool] | None:
     """Each row's time and whether that is a date or only a count; None with no time columns."""
     columns = [name for name in ("date", "time", "hour", "period") if name in table]
-    has_date = bool(columns) and bool(_DATE_LIKE.search(table.text(columns[0])[0][:100]))
-    if has_date:
+    first_texts = table.text(columns[0])[:3] if columns else ()
+    if any(_DATE_LIKE.search(text[:100]) for text in first_texts):
         times = _from_stamps(table, columns.pop(0))
     elif "year" in table:
         times = _from_parts(table)

@@ -68,6 +68,10 @@ def whole_years(hourly: Hourly, file: object, repeat_any: bool = False) -> Hourl
             "a leap year (8,784) or years of 8,760 hours, or add a time column",
             file,
         )
+    if (years := hours // COMMON_YEAR_HOURS) > 1:  # it could be one year of shorter steps
+        return Hourly(
+            hourly.values, None, (f"It has no dates, and is read as {years} hourly years.",)
+        )
     return hourly
 
 

@@ -146,6 +146,9 @@ def _buses(fields: Fields, problems: Problems) -> Rows:
     number, kind, _, _, _, shunt, area, voltage, angle, base_kv = fields.matrix("bus").T[:10]
     is_whole = np.isfinite(number) & (number == np.floor(number))
     fields.reject("bus", ~is_whole, "a bus number must be a whole number", problems)
+    if "bus_label" in fields.values:  # otherwise it is found as a repeated name
+        is_first = np.isin(np.arange(len(number)), np.unique(number, return_index=True)[1])
+        fields.reject("bus", ~is_first, "this bus number is repeated", problems)
     is_known = np.isin(kind, (PQ, PV, REFERENCE, ISOLATED))
     fields.reject("bus", ~is_known, "the bus type must be 1, 2, 3 or 4", problems)
     return fields.rows(

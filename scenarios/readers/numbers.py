@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
+
+from mechanisms.arrays import Floats
 from mechanisms.errors import InputError
 from scenarios.readers.problems import quoted
 
 _TIDY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u221e": "inf"}
+    {"\u2212": "-", "\u2013": "-", "\u221e": "inf", "\uff0e": "."}
     | dict.fromkeys("\xa0\u202f\u2009'\u2019", " ")
     | dict.fromkeys("$\u20ac\xa3\xa5", "")
 )
@@ -19,7 +23,22 @@ _PATTERNS = {
     )
     for mark, group in (".,", ",.")
 }
+_SURE_DECIMAL_COMMA = re.compile(r",(?!\d{3}\b)")
 _LONGEST = 400
+
+
+def plain_numbers(cells: list[Any], has_decimal_points: bool) -> Floats | None:
+    """A whole column at once, if it is only finite numbers that cannot be read in two ways."""
+    joined = "\n".join(map(str, cells))
+    if not has_decimal_points:
+        if "." in joined or ("," in joined and not _SURE_DECIMAL_COMMA.search(joined)):
+            return None
+        cells = [str(cell).replace(",", ".") for cell in cells]
+    try:
+        values = np.array(list(map(float, cells)))
+    except (ValueError, TypeError, OverflowError):
+        return None
+    return values if np.isfinite(values).all() and "_" not in joined else None
 
 
 def readings(text: str) -> dict[str, float]:

@@ -31,14 +31,16 @@ STEP_COLUMNS = [(f"step_{n}_mw", f"step_{n}_price") for n in range(2, MAX_STEPS 
 _COST_COLUMNS = ["price", "slope", "no_load_cost", *(key for step in STEP_COLUMNS for key in step)]
 _OTHER_TABLES = ("system", "candidates", "demand", "availability")
 _LETTERS = {"lines": "L", "generators": "G", "loads": "D"}
-_ALIASES = {
-    "buses": {"name": "bus"},
-    "lines": {"name": "line", "from": "from_bus", "to": "to_bus", "x": "reactance"}
-    | {"r": "resistance", "status": "in_service"}
-    | dict.fromkeys(["limit", "rating", "rating_mw", "capacity", "capacity_mw"], "limit_mw"),
-    "generators": {"name": "generator", "capacity_mw": "max_mw", "pmax": "max_mw"}
-    | {"pmin": "min_mw", "marginal_cost": "price", "cost": "price", "status": "in_service"},
-    "loads": {"name": "load", "demand_mw": "mw", "load_mw": "mw"},
+_OTHER_HEADINGS = {
+    "from_bus": "from",
+    "to_bus": "to",
+    "reactance": "x x_pu reactance_pu",
+    "resistance": "r r_pu resistance_pu",
+    "limit_mw": "limit limit_mva rating rating_mw rating_mva capacity capacity_mw",
+    "max_mw": "pmax pmax_mw capacity capacity_mw",
+    "min_mw": "pmin pmin_mw",
+    "price": "price_mwh price_per_mwh cost cost_mwh cost_per_mwh marginal_cost marginal_cost_mwh",
+    "in_service": "status",
 }
 
 
@@ -99,13 +101,14 @@ def _open(name: str, source: TableSource, problems: Problems) -> InputTable:
     optional = [spec.name for spec in specs if spec.name not in required]
     (required if kind is Buses else optional).append(heading)
     optional += _COST_COLUMNS if kind is Generators else []
+    others = (
+        _OTHER_HEADINGS | {heading: "name"} | ({"mw": "demand_mw load_mw"} if kind is Loads else {})
+    )
+    aliases = {
+        other: key for key in (*required, *optional) for other in others.get(key, "").split()
+    }
     return read_table(
-        source.path,
-        required,
-        optional,
-        aliases=_ALIASES[name],
-        sheet=source.sheet,
-        problems=problems,
+        source.path, required, optional, aliases=aliases, sheet=source.sheet, problems=problems
     )
 
 

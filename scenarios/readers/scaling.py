@@ -46,8 +46,8 @@ def scaled_series(
         notes.append(f"It omits {listing(users.name[rest])}, whose demand stays as in the case.")
         column[rest], scale[rest] = values.shape[1], weight[rest]
         values = np.column_stack([values, np.ones(len(values))])
-    rows, source = np.flatnonzero(column >= 0), table.sheet.name or table.path.name
-    said = (*table.notes, *(f"{source}: {note}" for note in notes))
+    rows = np.flatnonzero(column >= 0)
+    said = (*table.notes, *(f"{table.title}: {note}" for note in notes))
     return Series(values, rows, column[rows], scale[rows], hourly.first_year, said, (table.path,))
 
 

@@ -9,12 +9,13 @@ from typing import Literal
 import numpy as np
 
 from mechanisms.arrays import Floats, Ints
-from mechanisms.errors import InputError
+from mechanisms.errors import InputError, listing
 from mechanisms.grid.network import Network
 from scenarios.case import Series
 from scenarios.readers.dates import HOUR, read_times, time_column
 from scenarios.readers.headings import LEVEL_WORDS, Groups, Target, means_system, split_unit
 from scenarios.readers.hours import Hourly, to_hours, whole_years
+from scenarios.readers.numbers import readings
 from scenarios.readers.problems import quoted
 from scenarios.readers.scaling import scaled_series
 from scenarios.readers.sheets import Cells, read_sheet
@@ -45,6 +46,7 @@ def read_series(
     if name_column and len(headings) > 1:
         targets, hourly = _long(table, groups, name_column, headings)
     else:
+        headings = _without_remarks(table, groups, headings)
         targets, hourly = _targets(table, groups, headings), _wide(table, headings)
     targets = [replace(target, unit=target.unit or unit) for target in targets]
     return scaled_series(table, targets, hourly, network, kind)
@@ -72,6 +74,20 @@ def _header_score(groups: Groups, cells: Cells) -> int:
     if has_time or names == texts:
         return len(names) + len(texts) * has_time
     return sum(not name[0].isdigit() for name in names)
+
+
+def _without_remarks(table: InputTable, groups: Groups, headings: list[str]) -> list[str]:
+    """Pass over columns of words, under headings that name nothing in the network."""
+    remarks = [
+        heading
+        for heading in headings
+        if not groups.recognises(heading)
+        and not any(map(readings, [text.rstrip("%") for text in table.text(heading, "")]))
+    ]
+    if not 0 < len(remarks) < len(headings):
+        return headings
+    table.notes += (f"These columns of {table.title} are not used: {listing(remarks)}.",)
+    return [heading for heading in headings if heading not in remarks]
 
 
 def _wide(table: InputTable, columns: list[str]) -> Hourly:

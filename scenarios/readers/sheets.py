@@ -30,6 +30,7 @@ FORMULA_START = re.compile(r"'*+[-=+@\t\r]")
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|\ufffd")  # what other code pages become in 1252
 _LAST_LINE = "\0"
 
 
@@ -61,6 +62,9 @@ def sheet_names(path: Path) -> list[str]:
 
 def _text_sheet(path: Path, score: HeaderScore) -> Sheet:
     text, notes = read_text_with_notes(path)
+    if notes and (garbled := _NOT_WESTERN.search(text)):
+        row = text.count("\n", 0, garbled.start()) + 1
+        raise InputError("the file's encoding is unknown; save it as UTF-8", path, f"row {row}")
     if declared := _DECLARED_DELIMITER.match(text):
         text, delimiter = text[declared.end() - 1 :], declared[1]
     else:

@@ -12,7 +12,6 @@ InputError that lists them all. So use the values after the block, and pass on `
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -23,7 +22,7 @@ import numpy as np
 from mechanisms.arrays import Bools, Floats, Ints, Names
 from mechanisms.errors import InputError, listing, suggestion
 from scenarios.readers.names import NameIndex
-from scenarios.readers.numbers import marks_in, to_number
+from scenarios.readers.numbers import marks_in, plain_numbers, to_number
 from scenarios.readers.problems import Problems, quoted
 from scenarios.readers.sheets import (
     MAX_CELLS,
@@ -59,12 +58,15 @@ def read_table(
     Pass `problems` to gather those of several tables, and check it yourself.
     """
     known = {column_key(name): name for name in (*required, *optional)}
-    known = {column_key(other): name for other, name in (aliases or {}).items()} | known
+    others = {column_key(other): name for other, name in (aliases or {}).items()}
+    expected = {*known, *others}
 
     def score(cells: Cells) -> int:
-        return len(known.keys() & set(map(column_key, cells)))
+        return len(expected.intersection(map(column_key, cells)))
 
     table = InputTable(read_sheet(Path(path), score, sheet), score, problems)
+    present = {known.get(column_key(heading)) for heading in table.headings}
+    known = {other: name for other, name in others.items() if name not in present} | known
     table.name_columns(lambda heading: known.get(column_key(heading)))
     table.require(required, optional)
     return table
@@ -73,7 +75,7 @@ def read_table(
 class InputTable:
     def __init__(self, sheet: Sheet, score: HeaderScore, problems: Problems | None = None) -> None:
         self.sheet, self.path, self.notes = sheet, sheet.path, sheet.notes
-        self.problems = problems or Problems()
+        self.problems, self.title = problems or Problems(), sheet.name or sheet.path.name
         self._prefix = f"sheet {quoted(sheet.name)}, " if sheet.name else ""
         if not sheet.rows:
             raise InputError("the table is empty", self.path, self._prefix[:-2])
@@ -85,15 +87,17 @@ class InputTable:
         while self.headings and not self.headings[-1]:
             self.headings.pop()
         body = [row for row in sheet.rows[start + 1 :] if not _is_aside(row[1], top[start])]
+        if len(body) > 1 and _is_total(body[-1][1]):
+            self.notes += (
+                f"Row {body.pop()[0]} of {self.title} is taken as a total, and left out.",
+            )
         if len(body) * len(self.headings) > MAX_CELLS:
             raise InputError(f"the table is over the limit of {MAX_CELLS:,} cells", self.path)
         self.places = [f"{self._prefix}row {number}" for number, _ in body]
         self._rows = [self._fitted(cells, at) for at, (_, cells) in enumerate(body)]
         self.columns: dict[str, int] = {}
         if sum(filled >= max(fit[start][1], 2) for _, filled in fit[:start]) > 1:
-            self.notes += (
-                f"In {self.path.name}, all above {self.header_place} is taken as a title.",
-            )
+            self.notes += (f"In {self.title}, all above {self.header_place} is taken as a title.",)
 
     def __enter__(self) -> Self:
         return self
@@ -122,10 +126,8 @@ class InputTable:
     ) -> Floats:
         """A column of finite numbers, or of infinite ones too if the default is infinite."""
         cells = self.cells(column)
-        if self._is_plain:
-            with suppress(ValueError, TypeError, OverflowError):
-                if np.isfinite(values := np.array(list(map(float, cells)))).all():
-                    return values
+        if (plain := plain_numbers(cells, self._has_decimal_points)) is not None:
+            return plain
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             try:
@@ -196,8 +198,7 @@ class InputTable:
                 cause = f"the column {quoted(other)} is unknown; {hint}"
                 self.problems.add(cause, self.path, self.header_place)
         if others:
-            source = self.sheet.name or self.path.name
-            self.notes += (f"These columns of {source} are not used: {listing(others, 12)}.",)
+            self.notes += (f"These columns of {self.title} are not used: {listing(others, 12)}.",)
 
     def _fitted(self, cells: Cells, row: int) -> Cells:
         width = len(self.headings)
@@ -226,8 +227,7 @@ class InputTable:
         return marks_in(cell for cells in self._rows for cell in cells)
 
     @cached_property
-    def _is_plain(self) -> bool:
-        """Whether a point is surely the decimal mark, so that `float` can read the cells."""
+    def _has_decimal_points(self) -> bool:
         has_comma = any("," in "".join(map(str, cells)) for cells in self._rows)
         return not has_comma and self.sheet.delimiter in (",", None)
 
@@ -238,5 +238,11 @@ def _is_aside(cells: Cells, header: Cells) -> bool:
     return is_comment or cells == header
 
 
+def _is_total(cells: Cells) -> bool:
+    label = next(cell for cell in cells if cell != "")
+    return column_key(label) in ("total", "totals", "grandtotal", "sum")
+
+
 def _text(cell: Any) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " "))

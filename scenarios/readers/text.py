@@ -15,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
 
 
 def read_text(path: str | Path) -> str:
@@ -32,7 +33,7 @@ def read_text_with_notes(path: str | Path) -> tuple[str, tuple[str, ...]]:
         if encoding:
             cause = f"this is not valid {encoding.upper()}; save the file again as UTF-8"
             raise InputError(cause, path, f"byte {error.start:,}") from None
-        text = data.decode("cp1252", errors="replace")
+        text = _legacy_text(data)
         notes = (
             f"{Path(path).name} is not UTF-8 and was read as Windows-1252. "
             "If its names look wrong, save it as UTF-8.",
@@ -63,6 +64,15 @@ def require_file(path: Path) -> None:
             raise InputError(f"the file is over the limit of {MAX_FILE_BYTES >> 20} MB", path)
     except OSError as error:
         raise InputError(f"the file cannot be read: {error.strerror}", path) from None
+
+
+def _legacy_text(data: bytes) -> str:
+    """Windows-1252 throughout, or only for the stray bytes of a file that is mostly UTF-8."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    valid = data.decode("utf-8", errors="ignore")
+    if len(valid) - len(valid.encode("ascii", errors="ignore")) < len(text) - len(valid):
+        return data.decode("cp1252", errors="replace")
+    return text.translate(_STRAY_BYTES)
 
 
 def _near_miss(path: Path) -> str:

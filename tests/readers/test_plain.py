@@ -16,7 +16,7 @@ from tests.readers.support import assert_same_network, refusal
 
 BUNDLED = Path(scenarios.__file__).parent / "bundled"
 TYPED = {
-    "Buses": "bus\nNorth\nSouth\n",
+    "Buses": "bus,name\nNorth,Hill\nSouth,Port\n",
     "lines": "From;To;X;Limit (MW)\nnorth;South;0,1;\nNorth;South;0,2;50\n",
     "generators": "bus,max_mw,price,step_2_mw,step_2_price\nNorth,100,10,60,15\nSouth,80,30,,\n",
     "loads": "bus,mw\nSouth,90\n",

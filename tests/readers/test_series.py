@@ -120,6 +120,7 @@ def test_a_doubtful_series_is_refused(columns, expected, read):
         (day(west=50, area__3=100), [50, 50, 50]),
         (day(**{"2": 10, "3": 20, "4": 30, "5": 0}), [10, 20, 30]),
         (day(d2_kw=9000, D4_pu=2), [9, 300, 600]),
+        (day(remark="checked", mw=80), [20, 30, 30]),
         (day(demand=0.5), [100, 150, 150]),
         (day(**{"total (%)": "50%"}), [100, 150, 150]),
         (day(total_mw=0.8), [0.2, 0.3, 0.3]),

@@ -120,3 +120,15 @@ def test_a_table_past_excels_limits_is_split_or_refused(tmp_path, monkeypatch):
     wide = {"t": pd.DataFrame(np.eye(3))}
     assert "columns" in refusal(tables.write_workbook, wide, tmp_path / "wide.xlsx")
     assert [path.name for path in tmp_path.iterdir()] == ["long.xlsx"]
+
+
+def test_a_total_row_and_odd_spaces_change_nothing(read):
+    lines = read("line,annual_cost,owner\nL5-4,1,A\xa0B\nL5-1,2,A B\nTotal,3,\n")
+    assert (list(lines.annual_cost[:2]), list(lines.owner[:2])) == ([1, 2], ["A B", "A B"])
+
+
+def test_text_that_is_not_all_in_one_known_encoding(read, tmp_path):
+    cyrillic = "line,annual_cost,owner\nL5-4,1,\u0421\u0435\u0442\u0438"
+    assert "row 2: the file's encoding is unknown" in refusal(read, cyrillic, "cp1251")
+    (tmp_path / "mixed").write_bytes("S\xfcd ".encode() + "caf\xe9".encode("cp1252"))
+    assert text.read_text(tmp_path / "mixed") == "S\xfcd caf\xe9"
