@@ -20,15 +20,19 @@ class Auction:
     """Buys the cheapest adjustments that remove the overloads of bilateral transactions.
 
     A limit gets its row when it is first broken. The network is frozen, so other limits or
-    another topology need another Auction.
+    another topology need another Auction. `price_cap` bounds the size of usage prices.
     """
 
     def __init__(
-        self, network: Network, rules: Rules = "full", limits: Limits | None = None
+        self,
+        network: Network,
+        rules: Rules = "full",
+        limits: Limits | None = None,
+        price_cap: float = np.inf,
     ) -> None:
         if rules not in RULES:
             raise InputError(f"there are no rules '{rules}'; {suggestion(rules, RULES)}")
-        self.network, self.rules = network, rules
+        self.network, self.rules, self.price_cap = network, rules, price_cap
         self.grid = Sensitivities(network)
         self.limits = limits or LineLimits(self.grid)
         self._watched: Ints = np.zeros(0, dtype=np.intp)
@@ -40,18 +44,28 @@ class Auction:
         parties = desk.parties
         leg_mw, standing = parties.within_islands(transactions.mw)
         offers = replace(offers, up_mw=offers.up_mw * standing, down_mw=offers.down_mw * standing)
+        # The preferred schedule's overloads carry burdens even if other relief would end them.
+        if self._watch(self._flows(parties, leg_mw, np.zeros_like(offers.up_mw))):
+            desk = self._open_desk(parties)
         while True:
             part_mw = desk.corridors.flows.of(leg_mw)
             purchase = desk.buy(part_mw, offers)
             kept_mw = leg_mw * (1 - purchase.cut[:, parties.leg_transaction])
             flow_mw = self._flows(parties, kept_mw, purchase.net_mw)
-            # The preferred schedule's overloads carry burdens even if relief happens to end them.
-            preferred_mw = self._flows(parties, leg_mw, 0 * purchase.net_mw)
-            if not self._watch(self.limits.broken(np.vstack([preferred_mw, flow_mw]))):
+            if not self._watch(flow_mw):
                 break
             desk = self._open_desk(parties)
         return Relieved(
-            self.network, transactions, offers, leg_mw, kept_mw, flow_mw, desk, part_mw, purchase
+            self.network,
+            transactions,
+            offers,
+            leg_mw,
+            kept_mw,
+            flow_mw,
+            desk,
+            part_mw,
+            purchase,
+            self.price_cap,
         )
 
     def _flows(self, parties: Parties, leg_mw: Floats, net_mw: Floats) -> Floats:
@@ -59,8 +73,9 @@ class Auction:
             parties.legs_by_bus.sum(leg_mw), parties.bidders_by_bus.sum(net_mw)
         )
 
-    def _watch(self, broken: Ints) -> bool:
-        """Whether any of these rows is new."""
+    def _watch(self, flow_mw: Floats) -> bool:
+        """Watch the rows that these flows break. Returns whether any of them is new."""
+        broken = self.limits.broken(flow_mw)
         known, self._watched = len(self._watched), np.union1d(self._watched, broken)
         return len(self._watched) > known
 

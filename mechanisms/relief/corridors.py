@@ -52,7 +52,7 @@ class Corridors:
         return corridor_mw[..., self.of_row] * self.scale
 
     def row_excess(self, excess_mw: Floats) -> Floats:
-        """The overloads of the tightest rows, from flow beyond a corridor's bounds, with its sign."""
+        """The tightest rows' overloads, from the signed flow beyond each corridor's bounds."""
         below, above = np.maximum(-excess_mw, 0.0), np.maximum(excess_mw, 0.0)
         return (below @ (self._at_low > 0) + above @ (self._at_high > 0)) * np.abs(self.scale)
 

@@ -86,7 +86,7 @@ class Curtailment:
         for row, column, value in zip(*self._cells, cells.tolist(), strict=True):
             highs.changeCoeff(row, column, value)
         cut, is_open = np.full(len(self._cuts), np.nan), np.ones(len(self._cuts), dtype=bool)
-        while is_open.any() and self._run(low, high, row_low, row_high):
+        while (cut[is_open] != 0).any() and self._run(low, high, row_low, row_high):
             x, multiplier = self._model.point()
             cut = np.clip(x[self._cuts], 0.0, 1.0)
             if x[-1] < _NEGLIGIBLE:
@@ -115,5 +115,5 @@ class Curtailment:
 
 
 def excusable_mw(needs: Needs, part_mw: Floats) -> Floats:
-    """How much of each burden a whole cut would meet. Phase shifters can make it exceed the flow."""
+    """What a whole cut counts for: the flow, or the burden if phase shifters make that more."""
     return np.maximum(np.abs(part_mw), needs.burden_mw) * (needs.share > 0)

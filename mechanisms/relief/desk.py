@@ -11,7 +11,8 @@ from mechanisms.relief.burdens import allocate
 from mechanisms.relief.corridors import Corridors
 from mechanisms.relief.curtailment import Curtailment, excusable_mw
 from mechanisms.relief.forms import LongForm, ShortForm, flat
-from mechanisms.relief.least_norm import Problems, least_norm
+from mechanisms.relief.least_norm import LeastNorm, Problems
+from mechanisms.relief.limits import OVERLOAD_MW
 from mechanisms.relief.needs import Needs
 from mechanisms.relief.orders import Offers, Rules
 from mechanisms.relief.parties import Parties
@@ -40,24 +41,39 @@ class Desk:
     def __init__(self, parties: Parties, corridors: Corridors, rules: Rules) -> None:
         self.parties, self.corridors, self._has_burdens = parties, corridors, rules == "full"
         self._form = ShortForm(parties, corridors, self._has_burdens)
+        self._was_short = False
 
     def buy(self, part_mw: Floats, offers: Offers) -> Purchase:
         """`part_mw` is each transaction's flow: (hours, transactions, corridors)."""
         needs = self._needs(part_mw, offers)
         purchase, price = _nothing(needs), np.append(offers.up_price, -offers.down_price)
-        voluntary = needs.only(~offers.is_must_run)
-        hours = self._auction(voluntary, price, np.flatnonzero(purchase.is_congested), purchase)
-        if not len(hours):
-            return purchase
-        purchase.is_short[hours] = True
-        shortfall = self._shortfall.solve(voluntary.during(hours))
-        for whole, part in zip(purchase.shortfall, shortfall, strict=True):
-            whole[hours] = part
+        hours = self._voluntary(needs.only(~offers.is_must_run), price, purchase)
         if offers.is_must_run.any():
             hours = self._auction(needs, price, hours, purchase)
         if len(hours):
             self._curtail(needs, part_mw, price, hours, purchase)
         return purchase
+
+    def _voluntary(self, needs: Needs, price: Floats, purchase: Purchase) -> Ints:
+        """Hold the ordinary auction. Returns the hours in which it falls short."""
+        hours = np.flatnonzero(purchase.is_congested)
+        # Proving an hour infeasible takes a solver call, where measuring its shortfall seldom does.
+        if is_measured := self._was_short:
+            self._measure(needs, hours, purchase)
+        purchase.is_short[:] = (np.abs(purchase.shortfall.missing_mw) > OVERLOAD_MW).any(axis=1)
+        hours = hours[~purchase.is_short[hours]]
+        purchase.is_short[self._auction(needs, price, hours, purchase)] = True
+        hours = np.flatnonzero(purchase.is_short)
+        if not is_measured:
+            self._measure(needs, hours, purchase)
+        self._was_short = bool(len(hours))
+        return hours
+
+    def _measure(self, needs: Needs, hours: Ints, purchase: Purchase) -> None:
+        if len(hours):
+            shortfall = self._shortfall.solve(needs.during(hours))
+            for whole, part in zip(purchase.shortfall, shortfall, strict=True):
+                whole[hours] = part
 
     def _needs(self, part_mw: Floats, offers: Offers) -> Needs:
         low, high, flow_mw = self.corridors.low, self.corridors.high, part_mw.sum(axis=1)
@@ -114,7 +130,9 @@ class Desk:
         target, is_held = np.zeros((hours, len(matrix))), np.ones((hours, len(matrix)), dtype=bool)
         target[:, :bidders] = net_mw
         is_held[:, len(matrix) - needs.share[0].size :] = flat(needs.share > 0)
-        x, is_found = least_norm(matrix, Problems(target, is_held, low, high, np.ones_like(low)))
+        x, is_found = self._least_norm.solve(
+            Problems(target, is_held, low, high, np.ones_like(low))
+        )
         count = self.parties.count
         return x[:, : count * bidders].reshape(hours, count, bidders), is_found
 
@@ -155,6 +173,10 @@ class Desk:
         return FormSolver(self._long_form, self.corridors.rank)
 
     @cached_property
+    def _least_norm(self) -> LeastNorm:
+        return LeastNorm(self._long_form.split_matrix, sums=self._form.bidders)
+
+    @cached_property
     def _shortfall(self) -> ShortfallSolver:
         return ShortfallSolver(self.parties, self.corridors)
 
@@ -182,7 +204,7 @@ def _nothing(needs: Needs) -> Purchase:
     (hours, transactions, corridors), bidders = needs.share.shape, needs.up_mw.shape[1]
     below, above, missing_mw, scarcity = np.zeros((4, hours, corridors))
     return Purchase(
-        needs.direction.any(axis=1),
+        np.asarray(needs.direction.any(axis=1)),
         np.zeros((hours, bidders)),
         np.zeros((hours, transactions, bidders)),
         np.zeros((hours, transactions)),

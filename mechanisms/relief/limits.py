@@ -1,6 +1,6 @@
 """The limits that the auction must respect, each a row of sensitivities with bounds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -59,38 +59,4 @@ class LineLimits:
             self.grid.shifter_flow_mw[numbers],
             self.low_mw[numbers],
             self.high_mw[numbers],
-        )
-
-
-class LossAwareLimits(LineLimits):
-    """Sending-end flows to second order in the angle, at one operating point.
-
-    A line with series admittance g - jb and angle a carries (b + g a / 2) a, and one more radian
-    adds b + g a: equations 10 and 20 of the congestion-relief paper. `angle_rad` is (buses,).
-    """
-
-    def __init__(self, grid: Sensitivities, angle_rad: Floats) -> None:
-        super().__init__(grid)
-        lines = grid.network.lines
-        across = angle_rad[lines.from_bus] - angle_rad[lines.to_bus] - np.radians(lines.shift_deg)
-        slant = lines.resistance / np.where(lines.in_service, lines.reactance, 1.0)
-        loss = np.abs(slant * across) * lines.in_service
-        self.average = (1 + loss / 2) / (1 + slant**2)  # per MW of DC flow
-        self.gain = (1 + loss) / (1 + loss / 2)
-        unrated = replace(lines, limit_mw=np.full(len(lines), np.inf))
-        low, high = Sensitivities(replace(grid.network, lines=unrated)).flow_bounds_mw
-        self.low_mw = np.maximum(low * self.average, -lines.limit_mw)
-        self.high_mw = np.minimum(high * self.average, lines.limit_mw)
-
-    def flows(self, schedule_mw: Floats, adjustment_mw: Floats) -> Floats:
-        change_mw = self.gain * self.grid.transfer(adjustment_mw)
-        return self.average * (self.grid.flows(schedule_mw) + change_mw)
-
-    def rows(self, numbers: Ints) -> Rows:
-        rows, average = super().rows(numbers), self.average[numbers]
-        return replace(
-            rows,
-            sensitivity=rows.sensitivity * average[:, None],
-            gain=self.gain[numbers],
-            base_mw=rows.base_mw * average,
         )

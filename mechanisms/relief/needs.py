@@ -1,6 +1,6 @@
 """What some hours need from the auction, and what is on offer in them."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,17 +32,17 @@ class Needs(NamedTuple):
 
         They are those with a burden, or all of them if phase shifters are the only cause.
         """
-        has_burden = self.share.any(axis=2)
+        has_burden = self.share.sum(axis=2) > 0
         return has_burden | ~has_burden.any(axis=1, keepdims=True)
 
-    def during(self, hours: Ints | Bools) -> Self:
-        return self._make(array[hours] for array in self)
+    def during(self, hours: Ints | Bools) -> "Needs":
+        return Needs(*(array[hours] for array in self))
 
-    def only(self, is_called: Bools) -> Self:
+    def only(self, is_called: Bools) -> "Needs":
         """Without the offers of the other bidders."""
         return self._replace(up_mw=self.up_mw * is_called, down_mw=self.down_mw * is_called)
 
-    def then_nudged(self, rank: Floats) -> Self:
+    def then_nudged(self, rank: Floats) -> "Needs":
         """These hours, and then the same with slightly wider limits.
 
         Where the cost has a kink, the second copy gives its slope on the side of wider limits.
@@ -55,4 +55,4 @@ class Needs(NamedTuple):
             most_mw=self.most_mw + nudge,
             overload_mw=np.maximum(self.overload_mw - nudge, 0.0),
         )
-        return self._make(map(np.concatenate, zip(self, nudged, strict=True)))
+        return Needs(*map(np.concatenate, zip(self, nudged, strict=True)))

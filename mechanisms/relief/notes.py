@@ -26,20 +26,20 @@ def _islands(relieved: "Relieved") -> Iterator[str]:
     if len(names := relieved.transactions.name[relieved.is_islanded.any(axis=0)]):
         yield (
             "These transactions have parties that no line connects, and were curtailed until they "
-            f"balance in each island{_when(relieved.is_islanded.any(axis=1))}: {listing(names)}."
+            f"balance in each island{_when(relieved.is_islanded)}: {listing(names)}."
         )
 
 
 def _shortfalls(relieved: "Relieved") -> Iterator[str]:
-    is_missing = (relieved.missing_mw > _SHOWN_MW).any(axis=1)
+    is_missing = relieved.missing_mw > _SHOWN_MW
     if is_missing.any():
         lines = _largest(relieved.network.lines.name, relieved.missing_mw)
         yield f"The offers could not remove all of the overload{_when(is_missing)}; left: {lines}."
-    if (hours := relieved.purchase.is_short & ~is_missing).any():
+    if (hours := relieved.purchase.is_short & ~is_missing.any(axis=1)).any():
         names = relieved.rows.name[relieved.overload_mw[hours].any(axis=0)]
         yield (
-            f"The offers could not remove each burden exactly on {listing(names)}{_when(hours)}; "
-            "under the separation rules they would have been enough."
+            f"The offers could not remove each burden exactly on {listing(names)}"
+            f"{_when(hours[:, None])}; under the separation rules they would have been enough."
         )
 
 
@@ -60,21 +60,24 @@ def _lacking(relieved: "Relieved") -> Iterator[str]:
 
 def _last_resorts(relieved: "Relieved") -> Iterator[str]:
     called_mw = np.abs(relieved.adjustment_mw) * relieved.offers.is_must_run
-    if (hours := (called_mw > _SHOWN_MW).any(axis=1)).any():
+    if (is_called := called_mw > _SHOWN_MW).any():
         units = _largest(relieved.offers.name, called_mw)
-        yield f"Must-run units were called{_when(hours)}: {units}."
-    if (hours := relieved.purchase.cut.any(axis=1)).any():
-        cuts = _largest(relieved.transactions.name, relieved.curtailed_mw * hours[:, None])
-        yield f"Transactions were curtailed{_when(hours)}: {cuts}."
+        yield f"Must-run units were called{_when(is_called)}: {units}."
+    if (is_cut := relieved.purchase.cut > 0).any():
+        cuts = _largest(relieved.transactions.name, relieved.curtailed_mw * is_cut)
+        yield f"Transactions were curtailed{_when(is_cut)}: {cuts}."
     if (is_over := relieved.is_left_overloaded).any():
+        lines = listing(relieved.rows.name[is_over.any(axis=0)])
         yield (
-            f"Phase shifts or angle limits leave {listing(relieved.rows.name[is_over.any(axis=0)])} "
-            f"overloaded{_when(is_over.any(axis=1))}, and no offer or curtailment can end that."
+            f"Phase shifts or angle limits leave {lines} overloaded{_when(is_over)}, and no offer "
+            "or curtailment can end that."
         )
 
 
-def _when(is_chosen: Bools) -> str:
-    return f" in {is_chosen.sum():,} of {len(is_chosen):,} hours" if len(is_chosen) > 1 else ""
+def _when(is_so: Bools) -> str:
+    """In how many hours anything is so, from (hours, things); nothing for a single hour."""
+    hours = np.count_nonzero(is_so.any(axis=1))
+    return f" in {hours:,} of {len(is_so):,} hours" if len(is_so) > 1 else ""
 
 
 def _largest(names: Names, mw: Floats) -> str:

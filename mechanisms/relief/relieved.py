@@ -33,6 +33,7 @@ class Relieved:
     desk: Desk
     _corridor_mw: Floats
     purchase: Purchase
+    price_cap: float
 
     @property
     def rows(self) -> Rows:
@@ -66,7 +67,7 @@ class Relieved:
 
     @cached_property
     def is_islanded(self) -> Bools:
-        """Whether a transaction was cut because no line joins its parties: (hours, transactions)."""
+        """Whether it was cut because no line joins its parties: (hours, transactions)."""
         lost_mw = np.abs(self.transactions.mw - self.connected_mw)
         return self.desk.parties.legs_by_transaction.sum(lost_mw) > IMBALANCE_MW
 
@@ -148,7 +149,9 @@ class Relieved:
 
     @cached_property
     def _prices(self) -> tuple[Floats, Floats]:
-        return self.desk.corridors.row_prices(self.purchase.value_below, self.purchase.value_above)
+        values = self.purchase.value_below, self.purchase.value_above
+        prices = np.clip(self.desk.corridors.row_prices(*values), -self.price_cap, self.price_cap)
+        return prices[0], prices[1]
 
     @cached_property
     def _charges(self) -> Floats:

@@ -35,5 +35,6 @@ class ShortfallSolver:
         widest += 1 + (needs.up_mw + needs.down_mw).sum(axis=1, keepdims=True)
         point, _ = self._solver.solve(np.hstack([low, 0 * widest]), np.hstack([high, widest]))
         above, below = np.hsplit(point.x[:, columns:], 2)
-        scarcity = point.multiplier[:, self._form.flow_rows]
+        is_short = (above + below > 1e-9).any(axis=1, keepdims=True)
+        scarcity = point.multiplier[:, self._form.flow_rows] * is_short
         return Shortfall(above - below, scarcity, self._form.net_mw(point.x))

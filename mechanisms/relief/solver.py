@@ -1,5 +1,6 @@
 """Solves one form of the auction for many hours, with one answer however offers or lines tie."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from mechanisms.arrays import Bools, Floats
 from mechanisms.parametric.hours import HourlySolver
 from mechanisms.parametric.program import Point, Program
 from mechanisms.relief.forms import ShortForm
-from mechanisms.relief.least_norm import Problems, least_norm
+from mechanisms.relief.least_norm import LeastNorm, Problems
 from mechanisms.relief.needs import Needs
 
 _TIED_PRICE = 1e-7
@@ -76,10 +77,14 @@ class FormSolver:
             centre = best.copy()
             centre[:, offers] = 0.0
             problems = Problems(-centre @ matrix.T, is_held, low - centre, high - centre, ease)
-            move, is_found = least_norm(matrix, problems)
+            move, is_found = self._least_norm.solve(problems)
             best[is_found] = (centre + move)[is_found]
         x[hours] = best
         return x
+
+    @cached_property
+    def _least_norm(self) -> LeastNorm:
+        return LeastNorm(self.form.matrix, sums=self.form.flow_rows.start)
 
     def _is_tied(self, is_marginal: Bools) -> bool:
         """Whether the marginal columns leave some net adjustment undetermined."""

@@ -9,19 +9,19 @@ from scenarios.readers.table import read_table
 from scenarios.readers.transactions import MOST_MW
 
 MOST_PRICE = 1e7
-_REQUIRED = ["bidder", "bus", "up_price", "down_price", "up_mw", "down_mw"]
+_REQUIRED = ["bidder", "bus", "transaction", "up_price", "down_price", "up_mw", "down_mw"]
 
 
 def read_adjustment_offers(
     path: str | Path, network: Network, transactions: Transactions
 ) -> tuple[Offers, tuple[str, ...]]:
     """One hour of offers, and notes on the file. A table with no rows means that nobody bids."""
-    with read_table(path, _REQUIRED, ["transaction", "must_run"]) as table:
+    with read_table(path, _REQUIRED, ["must_run"]) as table:
         name, bus = table.text("bidder"), table.rows_of("bus", network.buses.name, "bus")
         table.reject_repeats(name, "bidder")
         transaction = table.rows_of("transaction", transactions.name, "transaction", default="")
-        up_price, down_price, up_mw, down_mw = map(table.numbers, _REQUIRED[2:])
-        table.reject(down_price > up_price, "down_price", "is above up_price; a rebate may not be")
+        up_price, down_price, up_mw, down_mw = map(table.numbers, _REQUIRED[3:])
+        table.reject(down_price > up_price, "down_price", "is above up_price; lower the rebate")
         for column, price in ("up_price", up_price), ("down_price", down_price):
             table.reject(abs(price) > MOST_PRICE, column, f"is past the limit of {MOST_PRICE:,.0f}")
         for column, mw in ("up_mw", up_mw), ("down_mw", down_mw):
