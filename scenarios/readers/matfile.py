@@ -11,7 +11,8 @@ import numpy as np
 from mechanisms.errors import InputError, listing
 from scenarios.case import Case
 from scenarios.readers.libraries import loading
-from scenarios.readers.matpower import Fields, case_from_fields
+from scenarios.readers.matpower import case_from_fields
+from scenarios.readers.matpower_fields import Fields
 from scenarios.readers.text import MAX_FILE_BYTES, read_bytes
 
 _HEADER_BYTES = 128

@@ -16,7 +16,8 @@ from mechanisms.arrays import Floats, Names
 from mechanisms.errors import listing
 from scenarios.case import Case
 from scenarios.readers.libraries import loading
-from scenarios.readers.matpower import PIECEWISE, POLYNOMIAL, Fields, case_from_fields
+from scenarios.readers.matpower import PIECEWISE, POLYNOMIAL, case_from_fields
+from scenarios.readers.matpower_fields import Fields
 from scenarios.readers.pandapower_json import tables_only
 from scenarios.readers.text import read_text
 

@@ -11,6 +11,7 @@ from mechanisms.errors import InputError
 from mechanisms.grid.costs import CostCurve
 from mechanisms.grid.network import Network
 from scenarios.readers import matpower
+from scenarios.readers.matpower_fields import EXTRA_FIELDS
 from scenarios.readers.problems import quoted
 
 _ALMOST_CLOSED_MW = 1e-9  # MATPOWER takes a rating of 0 for no limit
@@ -109,7 +110,7 @@ def _cost_row(name: str, curve: CostCurve, min_mw: float, max_mw: float) -> list
 def _extra_fields(network: Network) -> Iterable[str]:
     tables = {"bus": network.buses, "gen": network.generators, "branch": network.lines}
     for key, table in tables.items():
-        for field, column in matpower.EXTRA_FIELDS[key].items():
+        for field, column in EXTRA_FIELDS[key].items():
             values = getattr(table, column)
             if values.dtype == float and not np.isnan(values).all():
                 yield _matrix(field, values[:, None])
