@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mechanisms.relief.auction import Auction
@@ -21,6 +21,8 @@ def close(expected, tolerance=1e-5):
 
 @each_rule_set
 @given(seeds, st.booleans())
+@example(seed=1342, round_numbers=False)
+@example(seed=1350, round_numbers=False)
 def test_status_cost_and_burdens_are_those_of_a_plain_program(rules, seed, round_numbers):
     market = network, transactions, offers = random_market(seed, 1, round_numbers)
     relieved = Auction(network, rules).relieve(transactions, offers)
@@ -39,6 +41,8 @@ def test_status_cost_and_burdens_are_those_of_a_plain_program(rules, seed, round
 
 @each_rule_set
 @given(seeds)
+@example(seed=1342)  # here the cheapest net adjustments cannot be split to meet the burdens
+@example(seed=1350)
 def test_usage_prices_are_finite_differences_of_the_cost(rules, seed):
     market = network, transactions, offers = random_market(seed)
     relieved = Auction(network, rules).relieve(transactions, offers)
@@ -66,8 +70,7 @@ def test_the_split_removes_the_burdens_with_the_least_norm(rules, seed, round_nu
     assert removed_mw == close(oracle.burden[oracle.is_exact])
 
 
-@each_rule_set
-@given(seeds, st.booleans())
+@given(st.sampled_from(RULES), seeds, st.booleans())
 def test_power_and_money_add_up(rules, seed, round_numbers):
     network, transactions, offers = random_market(seed, 6, round_numbers)
     relieved = Auction(network, rules).relieve(transactions, offers)
@@ -89,8 +92,7 @@ def test_power_and_money_add_up(rules, seed, round_numbers):
     assert bool(relieved.notes) == (relieved.status_code > 1).any()
 
 
-@each_rule_set
-@given(seeds, st.booleans())
+@given(st.sampled_from(RULES), seeds, st.booleans())
 def test_row_order_and_slack_bus_change_nothing(rules, seed, round_numbers):
     network, transactions, offers = random_market(seed, 4, round_numbers)
     other, rng = shuffled(network, seed), np.random.default_rng(seed)
@@ -117,8 +119,7 @@ def test_row_order_and_slack_bus_change_nothing(rules, seed, round_numbers):
         assert getattr(second, name) == close(getattr(first, name)[:, order], 1e-2), name
 
 
-@each_rule_set
-@given(seeds, st.booleans())
+@given(st.sampled_from(RULES), seeds, st.booleans())
 def test_an_hour_does_not_depend_on_those_before_it(rules, seed, round_numbers):
     network, transactions, offers = random_market(seed, 8, round_numbers)
     auction, dearer = Auction(network, rules), replace(offers, up_price=offers.up_price + 7)
