@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Grouping, Ints, ratio
+from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names, ratio
+from mechanisms.errors import InputError, listing
 from mechanisms.grid.line_costs import capacity_mw
 from mechanisms.grid.network import Network
 from mechanisms.grid.sensitivities import Sensitivities
@@ -21,6 +22,18 @@ ROUNDING_MW = 1e-6
 
 def without_rounding(mw: Floats) -> Floats:
     return np.where(np.abs(mw) < ROUNDING_MW, 0.0, mw)
+
+
+def finite_values(values: object, names: Names, what: str) -> Floats:
+    """One real number for each name, or else an error that says what is wrong."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{what} must hold real numbers, not {array.dtype}")
+    if array.shape != names.shape:
+        raise InputError(f"{what} has shape {array.shape}, but needs {len(names):,} values")
+    if (bad := ~np.isfinite(array)).any():
+        raise InputError(f"{what} is not a finite number", place=listing(names[bad]))
+    return array.astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,11 +145,14 @@ class TariffBase:
 
         The arguments are per MW generated and per MW consumed.
         """
-        per_mw_injected = np.concatenate([generators, np.negative(loads)])
+        generators = finite_values(generators, self.network.generators.name, "`generators`")
+        loads = finite_values(loads, self.network.loads.name, "`loads`")
+        per_mw_injected = np.concatenate([generators, -loads])
         return self.recovering_cost(self.share * self.sign * per_mw_injected)
 
     def recovering_cost(self, locational: Floats) -> Tariffs:
         """These locational tariffs, (users,), and the stamps that complete each side's share."""
+        locational = finite_values(locational, self.network.user_name, "`locational`")
         stamp = np.zeros(len(self.mw))
         for side in self.sides:
             left = self.share[side] * self.line_cost.sum() - locational[side] @ self.mw[side]

@@ -6,9 +6,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Names
 from mechanisms.errors import InputError, listing
-from mechanisms.tariffs.base import TariffBase, Tariffs
+from mechanisms.tariffs.base import TariffBase, Tariffs, finite_values
 
 MOST_DETAIL_ROWS = 30_000_000
 SCALABLE = "use minmax, nodal or pro-rata, which take any size"
@@ -16,8 +15,8 @@ SCALABLE = "use minmax, nodal or pro-rata, which take any size"
 
 def check_base(base: TariffBase) -> None:
     lines = base.network.lines
-    _require_finite(base.line_cost, lines.name, "the line's cost")
-    _require_finite(base.injection_mw, base.network.user_name, "the user's MW")
+    finite_values(base.line_cost, lines.name, "the line's cost")
+    finite_values(base.injection_mw, base.network.user_name, "the user's MW")
     if (negative := base.line_cost < 0).any():
         raise InputError("a line's cost cannot be negative", place=listing(lines.name[negative]))
 
@@ -57,7 +56,7 @@ def checked_result(name: str, base: TariffBase, result: object) -> Tariffs:
             place=method,
         )
     mw, locational, stamp = (
-        _over_users(getattr(result, part), users, f"`{part}` of {method}")
+        finite_values(getattr(result, part), users, f"`{part}` of {method}")
         for part in ("mw", "locational", "stamp")
     )
     result = replace(result, mw=mw, locational=locational, stamp=stamp)
@@ -99,18 +98,3 @@ def _pairs(base: TariffBase) -> int:
 
 def _line_uses(base: TariffBase) -> int:
     return len(base.network.lines) * len(base.mw)
-
-
-def _over_users(values: object, users: Names, what: str) -> Floats:
-    array = np.asarray(values)
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{what} must hold real numbers, not {array.dtype}")
-    _require_finite(array, users, what)
-    return array.astype(float)
-
-
-def _require_finite(values: Floats, names: Names, what: str) -> None:
-    if values.shape != names.shape:
-        raise InputError(f"{what} has shape {values.shape}, but needs {len(names):,} values")
-    if (bad := ~np.isfinite(values)).any():
-        raise InputError(f"{what} is not a finite number", place=listing(names[bad]))

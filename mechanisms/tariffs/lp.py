@@ -8,83 +8,98 @@ from scipy import sparse
 from mechanisms.arrays import Floats
 from mechanisms.errors import SolverError
 
-Bounds = tuple[ArrayLike, ArrayLike]
+Bounds = tuple[ArrayLike, ...]  # lower, upper
 TOLERANCE = 1e-9
 NONZERO_DUAL = 1e-8
-_STATUS = highspy.HighsModelStatus
+_EITHER, _DUAL, _PRIMAL = 0, 1, 4  # HiGHS's simplex strategies
+_Status = highspy.HighsModelStatus
 
 
 class LinearProgram:
-    """Minimises a cost, with bounds on the variables and on the matrix times the variables."""
+    """Minimises a cost, with bounds on the variables and on the matrix times the variables.
 
-    def __init__(self, matrix: sparse.sparray, rows: Bounds, columns: Bounds) -> None:
-        matrix = sparse.csr_array(matrix)
-        height, width = matrix.shape
+    The programs over exchanges come `scaled`. They solve several times faster by the primal
+    method, with HiGHS's own scaling off.
+    """
+
+    def __init__(
+        self, matrix: sparse.sparray, rows: Bounds, columns: Bounds, scaled: bool = False
+    ) -> None:
+        self.matrix = sparse.csr_array(matrix)  # as first given
+        self._strategy = _PRIMAL if scaled else _EITHER
         self.highs = highspy.Highs()
         self.highs.silent()
         self.highs.setOptionValue("presolve", "off")
-        self.highs.setOptionValue("simplex_strategy", 0)  # primal when only the cost has changed
-        for kind in ("primal", "dual"):
-            self.highs.setOptionValue(f"{kind}_feasibility_tolerance", TOLERANCE)
-        self.highs.addVars(width, *_filled(columns, width))
-        self.highs.addRows(
-            height, *_filled(rows, height), matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        )
+        self.highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
+        self.highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
+        self.highs.setOptionValue("simplex_iteration_limit", 10_000 + 5 * sum(matrix.shape))
+        if scaled:
+            self.highs.setOptionValue("simplex_scale_strategy", 0)
+        self.highs.addVars(matrix.shape[1], *_filled(columns, matrix.shape[1]))
+        self.add_rows(matrix, rows)
 
-    def bound(self, columns: ArrayLike, bounds: Bounds) -> None:
+    def add_rows(self, matrix: sparse.sparray | Floats, bounds: Bounds) -> None:
+        rows = sparse.csr_array(matrix)
+        limits = _filled(bounds, rows.shape[0])
+        self.highs.addRows(rows.shape[0], *limits, rows.nnz, rows.indptr, rows.indices, rows.data)
+
+    def bound_rows(self, rows: ArrayLike, bounds: Bounds) -> None:
+        index = np.asarray(rows, dtype=np.int32)
+        self.highs.changeRowsBounds(len(index), index, *_filled(bounds, len(index)))
+
+    def bound_columns(self, columns: ArrayLike, bounds: Bounds) -> None:
         index = np.asarray(columns, dtype=np.int32)
         self.highs.changeColsBounds(len(index), index, *_filled(bounds, len(index)))
 
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and upper bounds of the columns, then those of the rows."""
+        lp = self.highs.getLp()
+        return np.array([lp.col_lower_, lp.col_upper_]), np.array([lp.row_lower_, lp.row_upper_])
+
     def start_from(self, other: "LinearProgram") -> None:
-        """Take the basis of a similar program, which may lack this one's last rows and columns."""
+        """Take the basis of a program that differs in its values, and its last rows and columns."""
         basis, status = other.highs.getBasis(), highspy.HighsBasisStatus
-        rows = self.highs.getNumRow() - other.highs.getNumRow()
-        columns = self.highs.getNumCol() - other.highs.getNumCol()
-        if rows < 0 or columns < 0:
-            return
-        if rows or columns:
-            basis.row_status += [status.kBasic] * rows
-            basis.col_status += [status.kLower] * columns
+        rows, columns = self.highs.getNumRow(), self.highs.getNumCol()
+        basis.row_status = (basis.row_status + [status.kBasic] * rows)[:rows]
+        basis.col_status = (basis.col_status + [status.kLower] * columns)[:columns]
+        basis.alien = True  # HiGHS then mends it if it is short or singular
         self.highs.setBasis(basis)
 
     def minimise(self, cost: Floats) -> Floats | None:
         """The optimal variables, or None if there are no feasible ones."""
-        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        self.highs.run()
-        if self.highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible):
-            self.highs.clearSolver()  # an old basis can be too badly conditioned to leave
-            self.highs.run()
-        if self.highs.getModelStatus() == _STATUS.kInfeasible:
-            return None
-        if self.highs.getModelStatus() != _STATUS.kOptimal:
-            raise self._failure()
-        return np.array(self.highs.getSolution().col_value)
+        status = self._run(cost, accepted=(_Status.kOptimal, _Status.kInfeasible))
+        return np.array(self.highs.getSolution().col_value) if status == _Status.kOptimal else None
 
     def optimum(self, cost: Floats) -> Floats:
         """As `minimise`, for a program that is feasible by construction."""
-        if (values := self.minimise(cost)) is None:
-            raise self._failure()
-        return values
-
-    def hold_optimum(self) -> None:
-        """Allow only solutions as good as the last, by complementary slackness."""
-        solution, (row_dual, reduced_cost) = self.highs.getSolution(), self.duals()
-        row_value, column_value = np.array(solution.row_value), np.array(solution.col_value)
-        for row in np.flatnonzero(np.abs(row_dual) > NONZERO_DUAL):
-            self.highs.changeRowBounds(row, row_value[row], row_value[row])
-        held = np.flatnonzero(np.abs(reduced_cost) > NONZERO_DUAL)
-        self.bound(held, (column_value[held], column_value[held]))
+        self._run(cost, accepted=(_Status.kOptimal,))
+        return np.array(self.highs.getSolution().col_value)
 
     def duals(self) -> tuple[Floats, Floats]:
         """The rows' duals and the columns' reduced costs."""
         solution = self.highs.getSolution()
         return np.array(solution.row_dual), np.array(solution.col_dual)
 
-    def _failure(self) -> SolverError:
-        status = self.highs.modelStatusToString(self.highs.getModelStatus()).lower()
-        return SolverError(
-            f"a linear program for the tariffs ended as '{status}', most likely because MW or "
-            "costs per MW span too many orders of magnitude; minmax needs no solver"
+    def hold_optimum(self) -> None:
+        """Allow only solutions as good as the last, by complementary slackness."""
+        solution = self.highs.getSolution()
+        tight, held = (np.flatnonzero(np.abs(duals) > NONZERO_DUAL) for duals in self.duals())
+        row_value, value = np.array(solution.row_value)[tight], np.array(solution.col_value)[held]
+        self.bound_rows(tight, (row_value, row_value))
+        self.bound_columns(held, (value, value))
+
+    def _run(self, cost: Floats, accepted: tuple[_Status, ...]) -> _Status:
+        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        for strategy in (self._strategy, _PRIMAL, _DUAL):
+            self.highs.setOptionValue("simplex_strategy", strategy)
+            self.highs.run()
+            if (status := self.highs.getModelStatus()) in accepted:
+                return status
+            self.highs.clearSolver()  # an old basis can be too badly conditioned to leave
+        raise SolverError(
+            f"a linear program for the tariffs ended as '{self.highs.modelStatusToString(status)}',"
+            " most likely because MW or costs per MW span too many orders of magnitude; minmax "
+            "needs no solver"
         )
 
 

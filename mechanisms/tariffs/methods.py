@@ -29,8 +29,8 @@ class Method:
         return getattr(import_module(f"mechanisms.tariffs.{self.module}"), self.module)(base)
 
 
-def _marginal(module: str, description: str, most_pairs: int | None = None) -> Method:
-    return Method(module, description, uses_capacity=True, most_pairs=most_pairs)
+def _marginal(module: str, description: str, **limits: int) -> Method:
+    return Method(module, description, "pro-rata", True, **limits)
 
 
 def _usage(module: str, description: str, dispatch: Dispatch = "pro-rata") -> Method:
@@ -41,8 +41,13 @@ METHODS: dict[str, Method] = {
     "pro-rata": Method("pro_rata", "one tariff for each side, wherever the user is"),
     "nodal": _marginal("nodal", "the long-run marginal cost at each bus"),
     "minmax": _marginal("minmax", "marginal cost, with each side's highest tariffs lowered"),
-    "minmax-joint": _marginal("minmax_joint", "minmax for both sides at once", 60_000),
-    "btta": _marginal("btta", "the narrowest tariffs at the worst-case flow", 30_000),
+    "minmax-joint": _marginal("minmax_joint", "minmax for both sides at once", most_pairs=60_000),
+    "btta": _marginal(
+        "btta",
+        "the narrowest tariffs at the worst-case flow",
+        most_pairs=50_000,
+        most_line_uses=1_000_000,
+    ),
     "mw-mile": _usage("mw_mile", "each user's DC flow against the other side"),
     "ebe": _usage("ebe", "every generator trades with every load in proportion"),
     "tracing": _usage("tracing", "proportional sharing of the flows", "file"),

@@ -37,6 +37,7 @@ def _lowest_in_turn(pairs: Pairs, tariffs: sparse.csr_array) -> Floats:
         sparse.vstack([tariffs, pairs.factors]),
         rows=(np.append(low, pairs.active), np.append(high, pairs.active)),
         columns=(0, np.inf),
+        scaled=True,
     )
     unsettled = np.flatnonzero(pairs.active * pairs.share > 0).astype(np.int32)
     open_pairs, values, rounds = np.arange(len(pairs)), np.zeros(len(pairs)), 0
@@ -47,8 +48,7 @@ def _lowest_in_turn(pairs: Pairs, tariffs: sparse.csr_array) -> Floats:
         values[open_pairs] = program.optimum(cost)[: len(open_pairs)]
         row_dual, reduced_cost = program.duals()
         binding = np.abs(row_dual[unsettled]) > NONZERO_DUAL
-        for row in unsettled[binding]:
-            program.highs.changeRowBounds(row, 0, 0)
+        program.bound_rows(unsettled[binding], (0, 0))
         closed = np.flatnonzero(reduced_cost[: len(open_pairs)] > NONZERO_DUAL)
         program.highs.deleteCols(len(closed), closed.astype(np.int32))
         unsettled, open_pairs = unsettled[~binding], np.delete(open_pairs, closed)

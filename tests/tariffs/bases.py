@@ -3,12 +3,15 @@
 from functools import cache
 
 import numpy as np
+from pypower.api import ext2int
 
+from mechanisms.grid.network import Buses, Generators, Lines, Loads, Network
+from mechanisms.grid.table import number_repeats
 from mechanisms.tariffs.base import TariffBase, TariffOptions
 from mechanisms.tariffs.dispatch import pro_rata_dispatch
 from scenarios.readers.cases import read_case
 from scenarios.readers.line_costs import read_line_costs
-from tests.networks import CASES, random_network, with_columns
+from tests.networks import CASES, with_columns
 
 
 @cache
@@ -18,7 +21,7 @@ def reference_network(name):
 
 
 def base_of(network, generator_mw=None, fixed_dispatch=False, **options):
-    """Pro-rata dispatch unless one is given. A line without a cost gets 1000 times its reactance."""
+    """Pro-rata dispatch unless one is given. A line costs 1000 times its reactance by default."""
     lines, load_mw = network.lines, network.loads.dc_mw
     cost = np.where(np.isnan(lines.annual_cost), 1000 * np.abs(lines.reactance), lines.annual_cost)
     if generator_mw is None:
@@ -41,5 +44,27 @@ def lossy(network):
     return with_columns(network, "loads", mvar=network.loads.mw / 5)
 
 
-def random_base(seed, islands=1, round_numbers=False, **options):
-    return base_of(lossy(random_network(seed, None, islands, False, round_numbers)), **options)
+def from_pypower(case):
+    """One of the networks that come with PYPOWER, with an ordinary numbering of buses."""
+    case = ext2int(case)
+    bus, unit, line = (case[key].T for key in ("bus", "gen", "branch"))
+    has_load = bus[[2, 3, 4]].any(axis=0)
+    return Network(
+        Buses.of(
+            name=[str(int(b)) for b in bus[0]], is_reference=bus[1] == 3, holds_voltage=bus[1] > 1,
+            shunt_mvar=bus[5], voltage_pu=bus[7], angle_deg=bus[8],
+        ),
+        Lines.of(
+            name=number_repeats("L" * line.shape[1]), from_bus=line[0], to_bus=line[1],
+            resistance=line[2], reactance=line[3], charging=line[4],
+            tap=np.where(line[8] == 0, 1, line[8]), shift_deg=line[9],
+        ),
+        Generators.of(
+            name=number_repeats("G" * unit.shape[1]), bus=unit[0], mw=unit[1], mvar=unit[2],
+            voltage_pu=unit[5], max_mw=unit[8],
+        ),
+        Loads.of(
+            name=number_repeats("D" * has_load.sum()), bus=bus[0, has_load], mw=bus[2, has_load],
+            mvar=bus[3, has_load], shunt_mw=bus[4, has_load],
+        ),
+    )  # fmt: skip

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import nnls
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Floats
+from mechanisms.tariffs.btta.variance import least_variance
 from mechanisms.tariffs.exchanges import Pairs
 from mechanisms.tariffs.lp import LinearProgram
 
@@ -29,11 +29,8 @@ class BandModel:
             ],
             format="csr",
         )
-        self.equalities = np.append(pairs.active, np.zeros(users))
-        self.rows = (
-            np.append(self.equalities, np.zeros(2 * len(active))),
-            np.append(self.equalities, np.full(2 * len(active), np.inf)),
-        )
+        equal, inside = np.pad(pairs.active, (0, users)), np.zeros(2 * len(active))
+        self.rows = np.append(equal, inside), np.append(equal, inside + np.inf)
 
     def columns(self, low_end: Band, high_end: Band) -> tuple[Floats, Floats]:
         """The variables' bounds, given the range open to each end of the band."""
@@ -58,12 +55,12 @@ class BandModel:
 class Widening:
     """The least widening of the bounds that lets some exchanges keep every tariff inside."""
 
-    def __init__(self, pairs: Pairs, bounds: Band, like: "Widening | None" = None) -> None:
+    def __init__(self, pairs: Pairs, bounds: Band, like: LinearProgram | None = None) -> None:
         self.model = model = BandModel(pairs)
         columns, cost = model.widening(bounds)
-        self.program = LinearProgram(model.matrix, model.rows, columns)
+        self.program = LinearProgram(model.matrix, model.rows, columns, scaled=True)
         if like:
-            self.program.start_from(like.program)
+            self.program.start_from(like)
         values = self.program.optimum(cost)
         self.variables = values[: len(pairs)]
         self.ends = values[-2:] * pairs.unit
@@ -83,37 +80,6 @@ def narrowest(widening: Widening) -> Floats:
     margin = MARGIN * model.pairs.unit
     low, high = widening.band
     least, most = model.columns((low - margin, np.inf), (-np.inf, high + margin))
-    program.bound(np.arange(len(least)), (least, most))
-    first = program.optimum(model.width_cost())
-    program.hold_optimum()
-    tariffs = len(model.pairs) + np.flatnonzero(model.pays)
-    return _least_variance(program, first, tariffs)[: len(model.pairs)].clip(min=0)
-
-
-def _least_variance(program: LinearProgram, first: Floats, tariffs: Ints) -> Floats:
-    """The feasible point at which these variables vary least, by Wolfe's method (1976).
-
-    Take the best mixture of the corners known so far, and ask the program for the corner that
-    would improve it most. That ends at the exact optimum, even where the set has no interior.
-    """
-    corners, least = first[None], np.inf
-    cost = np.zeros(len(first))
-    while True:
-        spreads = corners[:, tariffs] - corners[:, tariffs].mean(axis=1, keepdims=True)
-        weight = _shortest_mixture(spreads)
-        spread, corners, weight = weight @ spreads, corners[weight > 0], weight[weight > 0]
-        size = float(np.linalg.norm(spread))
-        if size < MARGIN or size >= least:
-            return weight @ corners
-        cost[tariffs], least = spread / size, size
-        corner = program.optimum(cost)
-        if cost @ corner > size - 1e-11:
-            return weight @ corners
-        corners = np.vstack([corners, corner])
-
-
-def _shortest_mixture(points: Floats) -> Floats:
-    """The weights, summing to one, of the point nearest the origin in the rows' convex hull."""
-    target = np.append(np.zeros(points.shape[1]), 1.0)
-    weight = nnls(np.vstack([points.T, np.ones(len(points))]), target, maxiter=50 * len(target))[0]
-    return weight / weight.sum()
+    program.bound_columns(np.arange(len(least)), (least, most))
+    is_tariff = np.pad(model.pays, (len(model.pairs), 2))
+    return least_variance(program, model.width_cost(), is_tariff)[: len(model.pairs)].clip(min=0)

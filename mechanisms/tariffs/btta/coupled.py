@@ -22,6 +22,7 @@ from mechanisms.tariffs.lp import LinearProgram
 HOLDS = 1e-7  # the excess that counts as none, as a share of the dearest exchange's cost
 PENALTIES = (3.0, 100.0, 1e4)
 MOST_STEPS = 30  # for each penalty
+SETTLED = 1e-5  # the gain, as a share of the sum of flows, that is not worth a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,22 @@ class Point:
         """Greater is better: the bounds come first."""
         return self.holds, self.flow_sum_mw if self.holds else -self.widening.excess
 
+    def merit_mw(self, price: float) -> float:
+        return self.flow_sum_mw - price * self.widening.excess
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    move: Floats  # (plants,), as shares of their ranges
+    promised_mw: float  # of merit
+    program: LinearProgram
+
+    def next_radius(self, radius: float, gained_mw: float) -> float:
+        taken = float(np.abs(self.move).max())
+        if gained_mw < 0.25 * self.promised_mw:
+            return taken / 4
+        return max(radius, 2 * taken) if gained_mw > 0.75 * self.promised_mw else radius
+
 
 class Search:
     """Users at one bus and on one side are one node here, which changes no band."""
@@ -49,7 +66,7 @@ class Search:
         bus = np.append(space.bus, base.user_bus[fixed])
         takes = np.append(np.zeros(len(space.bus), dtype=bool), space.fixed_mw[fixed] < 0)
         key, node = np.unique(2 * bus + takes * (not base.options.netting), return_inverse=True)
-        self._bus = key // 2
+        self._bus, self._range_mw = key // 2, space.high_mw - space.low_mw
         self._plants = Grouping(node[: len(space.bus)], len(key)).matrix
         self._fixed_mw = np.bincount(node[len(space.bus) :], space.fixed_mw[fixed], len(key))
         self.at_worst = self._point(worst.plant_mw, None)
@@ -64,7 +81,11 @@ class Search:
         if best.holds:
             return best
         for start in [*([] if known is None else [known]), *self._starts()]:
-            best = max(best, *self._climb(self._point(start, best)), key=lambda point: point.rank)
+            best = max(
+                best,
+                *self._climb(self._point(start, best.widening.program)),
+                key=lambda point: point.rank,
+            )
         return best
 
     def _starts(self) -> Floats:
@@ -80,65 +101,67 @@ class Search:
     def _climb(self, point: Point) -> Iterator[Point]:
         """Every point tried on the way from this one."""
         yield point
-        radius = 0.5
+        radius = 0.25
         for penalty in PENALTIES:
             price = penalty * self._rate
             for _ in range(MOST_STEPS):
-                plant_mw, promised = self._step(point, radius, price)
-                if promised < 1e-7 * self.worst.bound_mw * (1 if point.holds else 0.1):
+                step = self._step(point, radius, price)
+                if step.promised_mw < SETTLED * self.worst.bound_mw:
                     break
-                yield (trial := self._point(plant_mw, point))
-                gained = _merit(trial, price) - _merit(point, price)
-                radius = self._resized(radius, plant_mw - point.plant_mw, gained / promised)
-                point = trial if gained > 0 else point
+                yield (
+                    trial := self._point(point.plant_mw + step.move * self._range_mw, step.program)
+                )
+                gained_mw = trial.merit_mw(price) - point.merit_mw(price)
+                radius = step.next_radius(radius, gained_mw)
+                point = trial if gained_mw > 0 else point
             if point.holds:
                 return
             radius = max(radius, 0.02)
 
-    def _resized(self, radius: float, step_mw: Floats, delivered: float) -> float:
-        taken = np.abs(ratio(step_mw, self.space.high_mw - self.space.low_mw)).max()
-        if delivered < 0.25:
-            return taken / 4
-        return max(radius, 2 * taken) if delivered > 0.75 else radius
-
-    def _point(self, plant_mw: Floats, near: Point | None) -> Point:
+    def _point(self, plant_mw: Floats, near: LinearProgram | None) -> Point:
         base = self.space.base
         potential = base.cost_potential(without_rounding(self.space.flow_mw(plant_mw)))[self._bus]
         mw = without_rounding(self._plants @ plant_mw + self._fixed_mw)
         share = base.options.generator_share
         island = base.sensitivities.island[self._bus]
         pairs = Pairs.among(potential, mw, mw >= 0, np.where(mw >= 0, share, 1 - share), island)
-        widening = Widening(pairs, self.bounds, near.widening if near else None)
+        widening = Widening(pairs, self.bounds, near)
         return Point(plant_mw, self.space.flow_sum_mw(plant_mw), widening)
 
-    def _step(self, point: Point, radius: float, price: float) -> tuple[Floats, float]:
-        """The dispatch that the linearised problem prefers, and the merit that it should gain."""
+    def _step(self, point: Point, radius: float, price: float) -> Step:
+        """Solve the linear model, in which each plant moves by a share of its range."""
         space, model = self.space, point.widening.model
-        flow_mw, reach_mw = space.flow_mw(point.plant_mw), radius * (space.high_mw - space.low_mw)
-        # Only the lines that the trust region can bring to a limit need a row.
-        room_mw = np.array([space.least_flow_mw - flow_mw, space.most_flow_mw - flow_mw])
-        room_mw = np.array([room_mw[0].clip(max=0), room_mw[1].clip(min=0)])
-        near = np.abs(space.flow_per_mw) @ reach_mw > np.abs(room_mw).min(axis=0)
+        flows, down, up = self._line_rows(point, radius)
+        effect = self._effect(point) * self._range_mw
         (least, most), widening_cost = model.widening(self.bounds)
+        # Rises and falls are separate variables, so that the point's own basis is a feasible start.
+        room = ratio(
+            [space.high_mw - point.plant_mw, point.plant_mw - space.low_mw], self._range_mw
+        )
         program = LinearProgram(
-            sparse.block_array(
-                [[model.matrix, self._effect(point)], [None, space.flow_per_mw[near]]]
-            ),
-            rows=(
-                np.append(model.rows[0], room_mw[0, near]),
-                np.append(model.rows[1], room_mw[1, near]),
-            ),
-            columns=(
-                np.append(least, np.clip(space.low_mw - point.plant_mw, -reach_mw, 0)),
-                np.append(most, np.clip(space.high_mw - point.plant_mw, 0, reach_mw)),
-            ),
+            sparse.block_array([[model.matrix, effect, -effect], [None, flows, -flows]]),
+            rows=(np.append(model.rows[0], -down), np.append(model.rows[1], up)),
+            columns=(np.append(least, 0 * room), np.append(most, room.clip(0, radius))),
+            scaled=True,
         )
         program.start_from(point.widening.program)
-        gain = np.sign(without_rounding(flow_mw)) @ space.flow_per_mw
-        cost = np.append(widening_cost * price * model.pairs.unit, -gain)
-        ends, step_mw = np.split(program.optimum(cost / np.abs(cost).max())[len(least) - 2 :], [2])
-        eased = point.widening.excess - excess(ends * model.pairs.unit, self.bounds)
-        return point.plant_mw + step_mw, gain @ step_mw + price * eased
+        direction = np.sign(without_rounding(space.flow_mw(point.plant_mw)))
+        gain = direction @ space.flow_per_mw * self._range_mw
+        cost = np.concatenate([widening_cost * price * model.pairs.unit, -gain, gain])
+        values = program.optimum(cost / np.abs(cost).max())[len(least) - 2 :]
+        move = np.subtract(*np.split(values[2:], 2))
+        eased = point.widening.excess - excess(values[:2] * model.pairs.unit, self.bounds)
+        return Step(move, gain @ move + price * eased, program)
+
+    def _line_rows(self, point: Point, radius: float) -> tuple[Floats, Floats, Floats]:
+        """For the lines that can reach a limit: their scaled flows, and the room down and up."""
+        space, flow_mw = self.space, self.space.flow_mw(point.plant_mw)
+        room_mw = np.clip([flow_mw - space.least_flow_mw, space.most_flow_mw - flow_mw], 0, None)
+        flows = space.flow_per_mw * self._range_mw
+        swing_mw = np.abs(flows).sum(axis=1)
+        near = radius * swing_mw > room_mw.min(axis=0) + 1e-7
+        down, up = room_mw[:, near] / swing_mw[near]
+        return flows[near] / swing_mw[near, None], down, up
 
     def _effect(self, point: Point) -> sparse.sparray:
         """The change in each row of the band model for one more MW from each plant."""
@@ -159,7 +182,3 @@ class Search:
         follows = ((loading < 1) | limited) & (loading >= base.options.use_threshold)
         slope = follows * ratio(base.line_cost, base.capacity_mw**2)
         return base.sensitivities.potential(space.flow_per_mw.T * slope).T[self._bus]
-
-
-def _merit(point: Point, price: float) -> float:
-    return point.flow_sum_mw - price * point.widening.excess

@@ -36,6 +36,9 @@ class Dispatches:
         self.flow_per_mw = grid.transfer(1.0 * (self.bus[:, None] == np.arange(len(grid.island)))).T
         self.fixed_flow_mw = grid.flows(np.bincount(base.user_bus, self.fixed_mw, len(grid.island)))
         self.least_flow_mw, self.most_flow_mw = self._reachable(*grid.flow_bounds_mw)
+        balanced = self.demand_mw, self.demand_mw
+        self._program = LinearProgram(self.balance, balanced, (self.low_mw, self.high_mw))
+        self._watched = np.zeros(0, dtype=np.intp)
         if base.options.directions == "listed":
             self._hold_directions(listed_sign)
 
@@ -53,26 +56,31 @@ class Dispatches:
         mw[free] = low[free] + along[self._plants.group] * (high - low)[free]
         return mw[np.argsort(self._unit_order)]
 
-    def program(self) -> LinearProgram:
-        """Its variables are the plants' MW, then the flows."""
-        flows = sparse.eye_array(len(self.fixed_flow_mw))
-        target = np.append(self.demand_mw, -self.fixed_flow_mw)
-        return LinearProgram(
-            sparse.block_array([[self.balance, None], [self.flow_per_mw, -flows]]),
-            rows=(target, target),
-            columns=(
-                np.append(self.low_mw, self.least_flow_mw),
-                np.append(self.high_mw, self.most_flow_mw),
-            ),
-        )
+    def pushed(self, weight: Floats, least_mw: Floats, most_mw: Floats) -> Floats | None:
+        """The dispatch with the greatest weighted sum of flows, if any keeps these ranges.
 
-    def nearest(self, least_mw: Floats, most_mw: Floats) -> Floats:
+        A line gets a row of the program only once it has been seen to leave its range.
+        """
+        room_mw = np.array([least_mw, most_mw]) - self.fixed_flow_mw
+        rows = len(self.demand_mw) + np.arange(len(self._watched))
+        self._program.bound_rows(rows, tuple(room_mw[:, self._watched]))
+        while (plant_mw := self._program.minimise(-weight @ self.flow_per_mw)) is not None:
+            flow_mw = self.flow_per_mw @ plant_mw
+            outside = (flow_mw < room_mw[0] - 1e-8) | (flow_mw > room_mw[1] + 1e-8)
+            outside[self._watched] = False
+            if not outside.any():
+                break
+            self._program.add_rows(self.flow_per_mw[outside], tuple(room_mw[:, outside]))
+            self._watched = np.append(self._watched, np.flatnonzero(outside))
+        return plant_mw
+
+    def _nearest(self, least_mw: Floats, most_mw: Floats) -> Floats:
         """The dispatch whose flows stray least, in sum, from these ranges."""
         lines, plants = self.flow_per_mw.shape
         flows, unbounded = sparse.eye_array(lines), np.full(2 * lines, np.inf)
         program = LinearProgram(
             sparse.block_array([[self.balance, None, None], [self.flow_per_mw, flows, -flows]]),
-            rows=tuple(  # type: ignore[arg-type]
+            rows=tuple(
                 np.append(self.demand_mw, mw - self.fixed_flow_mw) for mw in (least_mw, most_mw)
             ),
             columns=(np.pad(self.low_mw, (0, 2 * lines)), np.append(self.high_mw, unbounded)),
@@ -98,7 +106,7 @@ class Dispatches:
 
     def _reachable(self, least_mw: Floats, most_mw: Floats) -> tuple[Floats, Floats]:
         """The line limits, raised as little as they must be for some dispatch to meet them."""
-        flow_mw = self.flow_mw(self.nearest(least_mw, most_mw))
+        flow_mw = self.flow_mw(self._nearest(least_mw, most_mw))
         excess_mw = np.maximum(least_mw - flow_mw, flow_mw - most_mw).clip(min=0)
         if (over := excess_mw > ROUNDING_MW).any():
             self.notes += (
@@ -111,7 +119,7 @@ class Dispatches:
     def _hold_directions(self, sign: Floats) -> None:
         self.least_flow_mw = np.where(sign > 0, self.least_flow_mw.clip(-1e-8), self.least_flow_mw)
         self.most_flow_mw = np.where(sign < 0, self.most_flow_mw.clip(max=1e-8), self.most_flow_mw)
-        if self.program().minimise(np.zeros(len(self.bus))) is None:
+        if self.pushed(sign, self.least_flow_mw, self.most_flow_mw) is None:
             raise InputError(
                 "no dispatch within the limits makes every line flow in the direction in which "
                 "the case lists it; use 'search'",

@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 
 from mechanisms.arrays import Floats
+from mechanisms.errors import SolverError
 from mechanisms.tariffs.btta.dispatches import Dispatches
 
 # Work is limited by counts and never by the clock, so that every run gives the same result.
@@ -21,10 +22,8 @@ class WorstCase:
     """
 
     def __init__(self, space: Dispatches) -> None:
-        self._space, self._program = space, space.program()
-        lines, self._plants = space.flow_per_mw.shape
-        self._flow_columns = self._plants + np.arange(lines)
-        extremes = [[self._pushed(s * line) for line in np.eye(lines)] for s in (-1.0, 1.0)]
+        self._space, lines = space, np.arange(len(space.fixed_flow_mw))
+        extremes = [[self._pushed(s * (lines == line)) for line in lines] for s in (-1.0, 1.0)]
         low, high = (np.einsum("lp,lp->l", space.flow_per_mw, e) for e in np.array(extremes))
         self.corners = self._most_severe(np.vstack(extremes))
         peaks = [self._climbed(corner) for corner in self.corners[:CLIMBS]]
@@ -34,7 +33,11 @@ class WorstCase:
 
     def _pushed(self, weight: Floats) -> Floats:
         """The dispatch with the greatest weighted sum of flows."""
-        return self._program.optimum(np.append(np.zeros(self._plants), -weight))[: self._plants]
+        space = self._space
+        plant_mw = space.pushed(weight, space.least_flow_mw, space.most_flow_mw)
+        if plant_mw is None:
+            raise SolverError("btta lost the only dispatch that meets the limits to rounding error")
+        return plant_mw
 
     def _most_severe(self, dispatches: Floats) -> Floats:
         sums = np.round([self._space.flow_sum_mw(plant_mw) for plant_mw in dispatches], 5)
@@ -43,7 +46,6 @@ class WorstCase:
     def _climbed(self, plant_mw: Floats) -> Floats:
         """Push every flow further in the direction it has, until that gains nothing."""
         space = self._space
-        self._program.bound(self._flow_columns, (space.least_flow_mw, space.most_flow_mw))
         while True:
             higher = self._pushed(np.sign(space.flow_mw(plant_mw).round(7)))
             if space.flow_sum_mw(higher) < space.flow_sum_mw(plant_mw) + 1e-6:
@@ -77,12 +79,11 @@ class WorstCase:
         """
         space = self._space
         slope = (np.abs(high) - np.abs(low)) / np.maximum(high - low, 1e-12)
-        limits = np.maximum(low, space.least_flow_mw), np.minimum(high, space.most_flow_mw)
-        self._program.bound(self._flow_columns, limits)
-        values = self._program.minimise(np.append(np.zeros(self._plants), -slope))
-        if values is None:
+        least_mw = np.where(low == 0, 0, space.least_flow_mw)
+        most_mw = np.where(high == 0, 0, space.most_flow_mw)
+        if (plant_mw := space.pushed(slope, least_mw, most_mw)) is None:
             return None
-        plant_mw, flow_mw = np.split(values, [self._plants])
+        flow_mw = space.flow_mw(plant_mw)
         if space.flow_sum_mw(plant_mw) > space.flow_sum_mw(self.plant_mw) + 1e-6:
             self.plant_mw = self._climbed(plant_mw)
         chord_mw = np.abs(low) + slope * (flow_mw - low)
