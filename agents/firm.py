@@ -12,6 +12,7 @@ from mechanisms.arrays import Floats, Ints
 from mechanisms.clearing.cleared import Cleared
 from mechanisms.clearing.conditions import OrderSheet
 from mechanisms.clearing.orders import CostSteps, Orders
+from mechanisms.contracts import AdjustmentSheet, Contracts
 from mechanisms.errors import InputError
 from mechanisms.ledger import Ledger
 from mechanisms.metering import MarketDay
@@ -43,6 +44,27 @@ class Firm(Participant):
         if len(self.steps):
             self.cost = truthful.steps.price[self.steps]
             sheet.price(self.steps, self._checked(self.strategy.offer(self)))
+
+    def offer_adjustments(self, sheet: AdjustmentSheet, costs: CostSteps, premium: float) -> None:
+        """Any of its spare capacity up, and any of its sales down, at a premium on marginal cost."""
+        contracts = sheet.schedule.contracts
+        for unit, legs in self._legs:
+            cost = costs.marginal(unit, contracts.mw[legs].sum())
+            sheet.up_price[legs], sheet.down_price[legs] = (
+                cost + premium * abs(cost),
+                cost - premium * abs(cost),
+            )
+            sheet.up_mw[:, legs], sheet.down_mw[:, legs] = (
+                sheet.headroom_mw[:, legs],
+                sheet.schedule.leg_mw[:, legs],
+            )
+
+    def sign(self, contracts: Contracts) -> None:
+        self._legs = [
+            (unit, np.flatnonzero(contracts.user == unit))
+            for unit in self.units
+            if unit in contracts.user
+        ]
 
     def observe(self, day: MarketDay, clear_again: Callable[[Orders], Cleared]) -> None:
         self._day, self._clear_again = day, clear_again

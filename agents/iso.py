@@ -1,70 +1,31 @@
 """The ISO agent: it clears the market, bills for it, plans the grid, and keeps nothing."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from datetime import date
 
 import mesa
 import numpy as np
 
+from agents.desk import Desk
 from agents.participant import Participant
 from agents.transco import Transco
 from mechanisms import billing
-from mechanisms.arrays import Bools, Floats
+from mechanisms.arrays import Floats
 from mechanisms.checks import check_iso_closes, check_physics
-from mechanisms.clearing.cleared import Cleared
-from mechanisms.clearing.conditions import Conditions
-from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import Orders, PriceLimits
-from mechanisms.clearing.prices import PriceParts
 from mechanisms.errors import InputError
 from mechanisms.expansion.planning import Planner, Planning
 from mechanisms.expansion.projects import Candidate
-from mechanisms.grid.network import Network
 from mechanisms.ledger import CARRY_OVER, ISO, Ledger
-from mechanisms.metering import MarketDay, Readings
-
-
-class Desk:
-    """The market on one state of the network, and two more for what-if questions."""
-
-    def __init__(self, network: Network, limits: PriceLimits) -> None:
-        self.network, self.limits = network, limits
-        self.market = Market(network, limits)
-
-    @cached_property
-    def _sandbox(self) -> Market:
-        return Market(self.network, self.limits)
-
-    @cached_property
-    def _benchmark(self) -> Market:
-        return Market(self.network, self.limits)
-
-    def clear_truthful(self, orders: Orders) -> Cleared:
-        """Clear at true costs, which seldom change, so that this market's active sets last."""
-        return self._benchmark.clear(orders)
-
-    def clear_again(self, orders: Orders) -> Cleared:
-        """Clear other orders, without disturbing what the real market has learnt."""
-        return self._sandbox.clear(orders)
+from mechanisms.metering import Period, Readings
 
 
 class Iso(Participant):
     desk: Desk
     bills: billing.TariffBills
 
-    def __init__(
-        self,
-        model: mesa.Model,
-        ledger: Ledger,
-        limits: PriceLimits,
-        reference_bus: int | None,
-        planner: Planner,
-    ) -> None:
+    def __init__(self, model: mesa.Model, ledger: Ledger, planner: Planner) -> None:
         super().__init__(model, ISO, ledger, [ISO])
-        self.limits, self.reference_bus, self.planner = limits, reference_bus, planner
-
-    def operate(self, network: Network) -> None:
-        self.desk = Desk(network, self.limits)
+        self.planner = planner
 
     def revenue_to_raise(self, transcos: Sequence[Transco]) -> float:
         """The Transcos' fees, less what last year's tariffs raised too much."""
@@ -72,21 +33,12 @@ class Iso(Participant):
         self.ledger.post("carry-over", CARRY_OVER, ISO, carried)
         return sum(transco.fee for transco in transcos) - carried
 
-    def clear(
-        self,
-        conditions: Conditions,
-        truthful: Orders,
-        offered: Orders,
-        is_registered: Bools,
-        date: object,
-    ) -> MarketDay:
-        market = self.desk.market
-        cleared = market.clear(offered)
-        check_physics(cleared, market.grid, date)
-        parts = PriceParts(cleared, market.grid.island, self.reference_bus)
-        return MarketDay(
-            conditions, truthful, offered, cleared, parts, self.limits.cap, is_registered
-        )
+    def settle(self, period: Period, first_day: date) -> Readings:
+        """Check some days, post their contracts, and meter them for the month's bills."""
+        check_physics(period.cleared, period.grid, first_day)
+        if period.contracts:
+            billing.post_contracts(self.ledger, period.contracts)
+        return period.readings
 
     def bill(self, month: Readings, transcos: Sequence[Transco], share_of_year: float) -> None:
         billing.post_month(self.ledger, month, self.bills, len(self.desk.network.generators))

@@ -5,6 +5,7 @@ import mesa
 from agents.participant import Participant
 from mechanisms.clearing.conditions import OrderSheet
 from mechanisms.clearing.orders import Orders
+from mechanisms.contracts import AdjustmentSheet, Contracts
 from mechanisms.ledger import Ledger
 
 
@@ -21,3 +22,11 @@ class Load(Participant):
         sheet.fix(self.user, truthful.fixed_mw[:, self.user])
         if self.bids:
             sheet.price(self.bids, truthful.steps.price[self.bids])
+
+    def sign(self, contracts: Contracts) -> None:
+        self._legs = (contracts.user == self.user).nonzero()[0].tolist()
+
+    def offer_adjustments(self, sheet: AdjustmentSheet, price: float, share: float) -> None:
+        """Give up part of its purchases, for a price at which it can surely buy them in the pool."""
+        for leg in self._legs:
+            sheet.up_price[leg], sheet.up_mw[:, leg] = price, -share * sheet.schedule.leg_mw[:, leg]

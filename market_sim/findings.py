@@ -11,6 +11,7 @@ def findings(run: Result) -> dict[str, str]:
     found = {
         "Prices": _prices(run),
         "Congestion": _congestion(run),
+        "Auction": _auction(run),
         "Built": _built(run),
         "Who paid": _payers(run),
         "Tariffs": _volatility(run),
@@ -48,6 +49,17 @@ def _congestion(run: Result) -> str:
     )
     text = f"A line was full in {share:.1%} of hours, for a surplus of {amount(run.years.surplus.sum())}."
     return text + (f" The most rent was earned on {leaders}." if leaders else "")
+
+
+def _auction(run: Result) -> str:
+    if "auctions" not in run.tables:
+        return ""
+    years = run.auctions
+    share = 1 - years.uncongested_hours / run.years.hours
+    text = f"Transactions needed relief in {share.iloc[0]:.0%} of hours in {years.year.iloc[0]}"
+    text += f" and {share.iloc[-1]:.0%} in {years.year.iloc[-1]}." if len(years) > 1 else "."
+    cost, charges = amount(years.relief_cost.sum()), amount(years.usage_charges.sum())
+    return f"{text} Relief cost {cost}, and usage charges came to {charges}."
 
 
 def _built(run: Result) -> str:

@@ -1,10 +1,12 @@
 """The bills that the ISO posts. A user's account number is its position among the users."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mechanisms.arrays import Floats, ratio
+from mechanisms.contracts import ContractDay
 from mechanisms.ledger import ISO, SUPPLIERS, Ledger
 from mechanisms.metering import Readings
 
@@ -43,3 +45,17 @@ def post_rebate(ledger: Ledger, amount: float, year: Readings, generators: int) 
     if not weight.any():
         weight = np.abs(year.mwh) if year.mwh.any() else np.ones(len(year.mwh))
     ledger.post("rebate", ISO, np.arange(len(weight)), amount * weight / weight.sum())
+
+
+def post_contracts(ledger: Ledger, days: Sequence[ContractDay]) -> None:
+    """Each transaction has an account, which passes its costs on to its buyers and ends at zero."""
+    contracts = days[0].contracts
+    account = np.array([ledger.number[name] for name in contracts.name], dtype=np.intp)
+    holder, party = account[contracts.transaction], contracts.user
+    ledger.post("contract", party, holder, sum(day.purchases[0] for day in days))
+    ledger.post("contract", holder, party, sum(day.sales for day in days))
+    ledger.post("usage", party, holder, sum(day.purchases[1] for day in days))
+    ledger.post("usage", account, ISO, sum(day.relieved.charge.sum(axis=0) for day in days))
+    ledger.post(
+        "adjustment", ISO, days[0].bidder, sum(day.relieved.payment.sum(axis=0) for day in days)
+    )

@@ -1,5 +1,7 @@
 """What a run verifies as it goes. Each check compares two things that were computed apart."""
 
+from datetime import date, timedelta
+
 import numpy as np
 
 from mechanisms.clearing.cleared import Cleared
@@ -11,7 +13,7 @@ TOLERANCE_MW = 1e-4
 MONEY_TOLERANCE = 1e-8  # of the money that passed through
 
 
-def check_physics(cleared: Cleared, grid: Sensitivities, when: object) -> None:
+def check_physics(cleared: Cleared, grid: Sensitivities, first_day: date | None = None) -> None:
     """Every bus balances, and every line is within its limits."""
     network, (low, high) = cleared.network, grid.flow_bounds_mw
     imbalance_mw = network.users_by_bus.sum(cleared.user_mw) - grid.outflow(cleared.flow_mw)
@@ -22,9 +24,10 @@ def check_physics(cleared: Cleared, grid: Sensitivities, when: object) -> None:
     ):
         if not excess_mw.max(initial=0.0) <= TOLERANCE_MW:  # true of NaN too
             hour, worst = np.unravel_index(excess_mw.argmax(), excess_mw.shape)
+            day, clock = divmod(int(hour), 24)
+            when = f" on {first_day + timedelta(day)} at {clock}:00" if first_day else ""
             raise CheckError(
-                f"on {when}, hour {hour}, {fault.format(names[worst])} "
-                f"by {excess_mw[hour, worst]:.6g} MW"
+                f"{fault.format(names[worst])} by {excess_mw[hour, worst]:.6g} MW{when}"
             )
 
 

@@ -29,15 +29,15 @@ class Ledger:
         self.accounts = np.array([*accounts, *OWN_ACCOUNTS], dtype=object)
         self.balances = np.zeros(len(self.accounts))
         self.month = 1
-        self._number = {name: number for number, name in enumerate(self.accounts)}
+        self.number = {name: number for number, name in enumerate(self.accounts)}
         self._entries: list[Entries] = []
 
     def balance(self, account: str) -> float:
-        return float(self.balances[self._number[account]])
+        return float(self.balances[self.number[account]])
 
     def post(self, kind: str, payer: str | Ints, payee: str | Ints, amount: ArrayLike) -> None:
         """Record payments between accounts, given by name or as arrays of account numbers."""
-        sides = (self._number[side] if isinstance(side, str) else side for side in (payer, payee))
+        sides = (self.number[side] if isinstance(side, str) else side for side in (payer, payee))
         payers, payees, amounts = np.broadcast_arrays(*sides, np.atleast_1d(amount))
         paid = amounts != 0
         entries = Entries(self.month, kind, payers[paid], payees[paid], amounts[paid].astype(float))
@@ -47,7 +47,7 @@ class Ledger:
 
     def turnover(self, account: str) -> float:
         """The size of all that passed through an account since the entries were last taken."""
-        number = self._number[account]
+        number = self.number[account]
         return sum(
             float(np.abs(batch.amount[(batch.payer == number) | (batch.payee == number)]).sum())
             for batch in self._entries
@@ -69,4 +69,4 @@ class Ledger:
 
     def restore(self, balances: Mapping[str, float]) -> None:
         for account, balance in balances.items():
-            self.balances[self._number[account]] = balance
+            self.balances[self.number[account]] = balance

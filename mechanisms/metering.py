@@ -1,15 +1,17 @@
-"""What a cleared day means for each user, in MWh and money."""
+"""What cleared days mean for each user, in MWh and money."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from mechanisms.arrays import Bools, Floats
-from mechanisms.clearing.cleared import Cleared
-from mechanisms.clearing.conditions import Conditions
-from mechanisms.clearing.orders import Orders
+from mechanisms.clearing.cleared import Cleared, in_sequence
+from mechanisms.clearing.orders import CostSteps, Orders
 from mechanisms.clearing.prices import PriceParts
+from mechanisms.contracts import ContractDay
+from mechanisms.grid.sensitivities import Sensitivities
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,54 +33,103 @@ class Readings:
         return Readings(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
 
-def margins(truthful: Orders, cleared: Cleared) -> Floats:
-    """Each user's income at nodal prices, less the true cost of its accepted steps: (users,)."""
-    bus, steps = cleared.network.user_bus, truthful.steps
-    income = np.einsum("hu,hu->u", cleared.user_mw, cleared.lmp[:, bus])
-    return income - np.bincount(steps.user, steps.cost(cleared.accepted_mw).sum(axis=0), len(bus))
-
-
 @dataclass(frozen=True, eq=False)
 class MarketDay:
     """One day, as it truly was, as it was offered, and as it cleared."""
 
-    conditions: Conditions
     truthful: Orders
     offered: Orders
     cleared: Cleared
-    parts: PriceParts
-    value_of_load: float  # of a MWh of fixed demand
-    is_registered: Bools  # (users,)
-
-    @property
-    def pool_mw(self) -> Floats:
-        """What each user traded at nodal prices: (hours, users)."""
-        return self.cleared.user_mw
-
-    @property
-    def line_rent(self) -> Floats:
-        """(lines,)"""
-        return self.cleared.by_line(self.cleared.rent.sum(axis=0))
+    contracts: ContractDay | None = None
 
     @cached_property
     def margins(self) -> Floats:
-        return margins(self.truthful, self.cleared)
+        """Each user's income from the pool, less the true cost of its steps: (users,)."""
+        cleared = self.cleared
+        income = _earned(pool_mw(self.truthful, cleared), cleared.lmp, cleared)
+        return income - _step_costs(self.truthful, cleared)
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """Days in a row with one network and one set of costs. Metering them together is quicker."""
+
+    days: Sequence[MarketDay]
+    grid: Sensitivities
+    costs: CostSteps
+    is_registered: Bools  # (users,)
+    reference_bus: int | None
+    value_of_load: float  # of a MWh of fixed demand
+
+    @cached_property
+    def cleared(self) -> Cleared:
+        return in_sequence([day.cleared for day in self.days])
+
+    @cached_property
+    def truthful(self) -> Orders:
+        orders = [day.truthful for day in self.days]
+        firm_mw = [each.firm_mw for each in orders if each.firm_mw is not None]
+        return Orders(
+            np.vstack([each.fixed_mw for each in orders]),
+            replace(orders[0].steps, mw=np.vstack([each.steps.mw for each in orders])),
+            np.vstack(firm_mw) if firm_mw else None,
+        )
+
+    @property
+    def was_truthful(self) -> bool:
+        return all(
+            np.array_equal(day.offered.steps.price, day.truthful.steps.price) for day in self.days
+        )
+
+    @cached_property
+    def contracts(self) -> list[ContractDay]:
+        return [day.contracts for day in self.days if day.contracts]
+
+    @cached_property
+    def parts(self) -> PriceParts:
+        return PriceParts(self.cleared, self.grid.island, self.reference_bus)
+
+    @cached_property
+    def pool_mw(self) -> Floats:
+        return pool_mw(self.truthful, self.cleared)
+
+    @cached_property
+    def pool_rent(self) -> Floats:
+        """Shadow price times the flow that no contract causes: (lines,)."""
+        cleared, rent = self.cleared, self.cleared.rent.sum(axis=0)
+        if self.truthful.firm_mw is not None:
+            firm_flow_mw = (
+                self.truthful.firm_mw @ cleared.watched_rows[:, cleared.network.user_bus].T
+            )
+            rent -= (cleared.shadow_price * firm_flow_mw).sum(axis=0)
+        return cleared.by_line(rent)
 
     @cached_property
     def readings(self) -> Readings:
-        cleared, network, steps = self.cleared, self.cleared.network, self.truthful.steps
-        units, bus = len(network.generators), network.user_bus
-        step_cost = steps.cost(cleared.accepted_mw).sum(axis=0)
-        cost = np.bincount(steps.user, step_cost, len(bus)).astype(float)
-        running_hours = len(self.truthful) * network.generators.in_service
-        cost[:units] += running_hours * self.conditions.costs.lowest_cost
+        cleared, network = self.cleared, self.cleared.network
+        units, cost = len(network.generators), _step_costs(self.truthful, cleared)
+        cost[:units] += len(self.truthful) * network.generators.in_service * self.costs.lowest_cost
         fixed_mwh = -self.truthful.fixed_mw.clip(max=0.0).sum(axis=0) - cleared.shed_mw.sum(axis=0)
-        is_load = np.arange(len(bus)) >= units
+        is_load = np.arange(len(cost)) >= units
         return Readings(
             mwh=cleared.user_mw.sum(axis=0),
-            energy_income=np.einsum("hu,hu->u", cleared.user_mw, self.parts.energy[:, bus]),
-            congestion_income=np.einsum("hu,hu->u", cleared.user_mw, self.parts.congestion[:, bus]),
+            energy_income=_earned(self.pool_mw, self.parts.energy, cleared),
+            congestion_income=_earned(self.pool_mw, self.parts.congestion, cleared),
             production_cost=cost * ~is_load,
             value=(self.value_of_load * fixed_mwh - cost) * is_load,
-            days_registered=self.is_registered.astype(float),
+            days_registered=self.is_registered * float(len(self.days)),
         )
+
+
+def pool_mw(orders: Orders, cleared: Cleared) -> Floats:
+    """What each user traded at nodal prices: (hours, users)."""
+    return cleared.user_mw if orders.firm_mw is None else cleared.user_mw - orders.firm_mw
+
+
+def _earned(user_mw: Floats, price: Floats, cleared: Cleared) -> Floats:
+    return np.einsum("hu,hu->u", user_mw, price[:, cleared.network.user_bus])
+
+
+def _step_costs(truthful: Orders, cleared: Cleared) -> Floats:
+    steps, users = truthful.steps, len(cleared.network.user_bus)
+    return np.bincount(steps.user, steps.cost(cleared.accepted_mw).sum(axis=0), users).astype(float)

@@ -51,15 +51,17 @@ def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Flo
     source_bus, sink_bus = network.user_bus[sources], network.user_bus[sinks]
     mwh, surplus = np.zeros((2, len(sinks), len(sources)))
     size = max(1, _TRACED_CELLS // max(1, len(network.buses) * len(sources)))
-    for hours in (slice(start, start + size) for start in range(0, len(lmp), size)):
+    # Hours of like demand have like flow directions, and are quicker to trace together.
+    for hours in np.split(
+        np.argsort(taken_mw.sum(axis=1), kind="stable"), range(size, len(lmp), size)
+    ):
         mix = source_mix(network, flow_mw[hours], source_bus, sent_mw[hours])
-        mix = mix.transpose(1, 0, 2)[sink_bus]  # (sinks, hours, sources)
-        taken = np.ascontiguousarray(taken_mw[hours].T)[:, None, :]
-        paid = taken * lmp[hours, sink_bus].T[:, None, :]
-        mwh += (taken @ mix)[:, 0]
-        surplus += (paid @ mix)[:, 0]
-        mix *= lmp[hours, source_bus]
-        surplus -= (taken @ mix)[:, 0]
+        price = np.ascontiguousarray(lmp[hours].T)
+        taken, source_price = np.ascontiguousarray(taken_mw[hours].T), price[source_bus]
+        for sink, bus in enumerate(sink_bus):
+            share = mix[:, bus].T  # (sources, hours)
+            mwh[sink] += share @ taken[sink]
+            surplus[sink] += (share * (price[bus] - source_price)) @ taken[sink]
     source, sink = np.nonzero(mwh.T > NEGLIGIBLE_MW)
     return Exchanges(sources[source], sinks[sink], mwh[sink, source], surplus[sink, source])
 

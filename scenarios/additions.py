@@ -52,10 +52,10 @@ class Additions:
         owner = np.where(units.firm == "", units.name, units.firm)
         return {firm: np.flatnonzero(owner == firm) for firm in dict.fromkeys(owner)}
 
-    def check_accounts(self, owners: Iterable[str]) -> None:
-        """Users and Transcos each get an account, under their own name."""
+    def check_accounts(self, others: Iterable[str]) -> None:
+        """Users, Transcos and transactions each get an account, under their own name."""
         seen = set(OWN_ACCOUNTS)
-        for name in [*self.network.user_name, *set(owners)]:
+        for name in [*self.network.user_name, *others]:
             if name in seen:
                 raise InputError(f"two accounts would be named {quoted(name)}; rename one")
             seen.add(name)

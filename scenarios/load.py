@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mechanisms.clearing.orders import CostSteps
+from mechanisms.contracts import Contracts
 from mechanisms.errors import suggestion
 from mechanisms.expansion.planners import PLANNERS
 from mechanisms.expansion.projects import Candidate, parallel_circuits
@@ -19,6 +20,7 @@ from mechanisms.tariffs.options import TariffOptions
 from scenarios import library
 from scenarios.additions import Additions, row_of
 from scenarios.case import Case, Series, TableSource
+from scenarios.contracts import by_rule, from_table
 from scenarios.document import Document, Key
 from scenarios.plugins import Choice, choose
 from scenarios.readers.candidates import read_candidates
@@ -26,6 +28,7 @@ from scenarios.readers.cases import read_case
 from scenarios.readers.line_costs import read_line_costs
 from scenarios.readers.problems import Problems, quoted
 from scenarios.readers.series import Kind, read_series
+from scenarios.readers.transactions import read_transactions
 from scenarios.scenario import Choices, Scenario, Source
 from scenarios.schema import Settings
 
@@ -92,7 +95,8 @@ class Loader:
         added = Additions(case.network, settings, self.document, self.problems)
         network = self._with_costs(added.network, case)
         candidates = self._candidates(case, network)
-        self._check_names(network, added, candidates)
+        contracts = self._contracts(network)
+        self._check_names(network, added, candidates, contracts)
         profile = settings.demand.profile
         demand = None
         if profile not in ("synthetic", "flat"):
@@ -118,6 +122,7 @@ class Loader:
             changes=tuple(added.changes),
             new_lines=tuple(added.new_lines),
             unit_annuity=np.array([added.annuity.get(n, 0.0) for n in network.generators.name]),
+            contracts=contracts,
             candidates=tuple(candidates),
             plants=tuple(added.plants),
             choices=self._choices(added.firms),
@@ -145,6 +150,21 @@ class Loader:
                 return found
         return parallel_circuits(network, rules.lead_years, rules.life_years)
 
+    def _contracts(self, network: Network) -> Contracts | None:
+        keys, found = self.settings.bilateral, None
+        for name in keys.must_run:
+            with self._blaming("bilateral", "must_run", name):
+                row_of(network.generators, name, "generator")
+        with self._blaming("bilateral", "transactions" if keys.transactions else "share"):
+            if keys.transactions:
+                path = self._file(("bilateral", "transactions"), keys.transactions)
+                table, notes = read_transactions(path, network)
+                self.notes += notes
+                found = from_table(table, network, 1.0 if keys.share is None else keys.share)
+            elif keys.share:
+                found = by_rule(network, keys.share, keys.count, self.settings.seed)
+        return found if found and len(found.name) else None
+
     def _series(
         self, key: Key, name: str | None, kind: Kind, case: Case, own: Series | None
     ) -> Series | None:
@@ -161,9 +181,16 @@ class Loader:
         rows = position[series.rows[kept]]
         return replace(series, rows=rows, column=series.column[kept], scale=series.scale[kept])
 
-    def _check_names(self, network: Network, added: Additions, candidates: list[Candidate]) -> None:
+    def _check_names(
+        self,
+        network: Network,
+        added: Additions,
+        candidates: list[Candidate],
+        contracts: Contracts | None,
+    ) -> None:
         with self._blaming("network"):
-            added.check_accounts([*network.lines.owner, *(c.owner for c in candidates)])
+            owners = {*network.lines.owner, *(candidate.owner for candidate in candidates)}
+            added.check_accounts([*sorted(owners), *(contracts.name if contracts else ())])
         if bus := self.settings.market.reference_bus:
             with self._blaming("market", "reference_bus"):
                 row_of(network.buses, bus, "bus")

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from mechanisms.arrays import Floats, Ints
+from mechanisms.contracts import Contracts
 from mechanisms.expansion.plants import Plant
 from mechanisms.expansion.projects import Candidate
 from mechanisms.grid.network import Network
@@ -66,6 +67,7 @@ class Scenario:
     changes: tuple[Switch | FuelChange, ...]
     new_lines: tuple[str, ...]  # those that events add
     unit_annuity: Floats  # (generators,), zero for the case's own
+    contracts: Contracts | None
     candidates: tuple[Candidate, ...]
     plants: tuple[Plant, ...]
     choices: Choices

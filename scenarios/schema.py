@@ -122,6 +122,25 @@ class Tariffs(Section):
         return self
 
 
+class Bilateral(Section):
+    transactions: str | None = None
+    """A table of transactions at the case's load. Without it, a seeded rule makes them."""
+    share: Share | None = None
+    """The share of demand under contract, 0 by default; with a table, a factor on it, 1 by default."""
+    count: int = Field(4, ge=1, le=50)
+    """How many transactions the rule makes."""
+    rules: Literal["full", "separation", "pool"] = "full"
+    """The rules of the adjustment auction."""
+    price: Price | None = None
+    """What buyers pay sellers per MWh. By default, each seller's marginal cost."""
+    premium: Share = 0.2
+    """A seller asks this share above its cost to go up, and rebates this share below to go down."""
+    adjustable_share: Share = 0.1
+    """The share of its purchases that a buyer offers to give up."""
+    must_run: dict[str, Price] = {}
+    """The contract price of each reliability-must-run generator, by name."""
+
+
 class Transcos(Section):
     regime: Plugin = "fixed"
     """`fixed`, `merchant`, `performance`, `price-cap`, `incremental-surplus` or `file.py:Name`."""
@@ -197,6 +216,7 @@ class Settings(Section):
     demand: Demand = Demand()
     market: Market = Market()
     generators: Generators = Generators()
+    bilateral: Bilateral = Bilateral()
     tariffs: Tariffs = Tariffs()
     transcos: Transcos = Transcos()
     expansion: Expansion = Expansion()

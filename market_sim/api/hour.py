@@ -142,7 +142,7 @@ class Hour:
             cleared = market.clear(orders)
         except InputError as error:
             raise InputError(error.cause, case.path, error.place) from None
-        check_physics(cleared, market.grid, "the case's day")
+        check_physics(cleared, market.grid)
         return cls(
             case, market, orders, cleared, PriceParts(cleared, market.grid.island, reference)
         )

@@ -4,13 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from agents.iso import Desk
+from agents.desk import Desk
+from market_sim.recording.auctions import AuctionTotals
 from market_sim.recording.columns import Columns, Tables, columns, from_rows, stacked
 from market_sim.recording.totals import BusTotals, FirmTotals, LineTotals
+from mechanisms.arrays import Floats
 from mechanisms.clearing.prices import average_price
 from mechanisms.clearing.shortages import explain
 from mechanisms.grid.network import Network
-from mechanisms.metering import MarketDay
+from mechanisms.metering import Period
 from mechanisms.surplus import shifter_term, trace_exchanges
 from scenarios.case import hours_in
 from scenarios.scenario import Scenario
@@ -30,6 +32,8 @@ class DayLog:
         self.lines, self.buses = LineTotals(network), BusTotals(network, self.count)
         self.firms = FirmTotals(scenario)
         self.other_surplus = 0.0  # what the ISO collects beside line rents
+        self.auctions = AuctionTotals(scenario.contracts, network) if scenario.contracts else None
+        self._done = 0
         self._system: list[Columns] = []
         self._shortages: dict[tuple[str, str, str], list[tuple[int, float]]] = defaultdict(list)
         kept = self.count if self.keeps_hours or self.traces else 0
@@ -38,20 +42,30 @@ class DayLog:
             for names in (network.user_name, network.lines, network.buses)
         )
 
-    def add(self, day: MarketDay, desk: Desk, first_hour: int) -> None:
-        cleared, grid = day.cleared, desk.market.grid
-        self.lines.add(day)
-        self.buses.add(day)
-        self.firms.add(day, desk)
+    def add(self, period: Period, desk: Desk) -> None:
+        cleared, grid = period.cleared, period.grid
+        first_hour, self._done = self._done, self._done + len(cleared.lmp)
+        if self.auctions:
+            for day in period.contracts:
+                self.auctions.add(day)
+        self.lines.add(period)
+        self.buses.add(period)
+        self.firms.add(period, desk)
         self.other_surplus += float(shifter_term(cleared, grid).sum())
-        self._system.append(_system_hours(day))
-        for found in explain(cleared, day.offered, grid):
+        self._system.append(_system_hours(period))
+        for found in explain(cleared, period.truthful, grid):
             key = self.network.buses.name[found.bus], found.kind, found.cause
             self._shortages[key].append((first_hour + found.hour, found.mw))
         if len(self._lmp):
-            hours = slice(first_hour, first_hour + 24)
+            hours = slice(first_hour, self._done)
             self._user_mw[hours], self._flow_mw[hours] = cleared.user_mw, cleared.flow_mw
             self._lmp[hours] = cleared.lmp
+
+    @property
+    def line_rent(self) -> Floats:
+        """The pool's rent and the usage charges, less the cost of relief: (lines,)."""
+        auctions = self.auctions
+        return self.lines.rent + (auctions.line_charges - auctions.line_cost if auctions else 0.0)
 
     def tables(self) -> Tables:
         hours = {"time": self.time} | stacked(self._system)
@@ -61,6 +75,9 @@ class DayLog:
             "shortages": self._shortage_table(),
             "hours": hours,
         }
+        if self.auctions:
+            hours |= self.auctions.hours()
+            tables |= self.auctions.tables()
         if self.traces:
             tables["exchanges"] = self._exchanges(np.flatnonzero(hours["is_congested"]))
         if self.keeps_hours:
@@ -96,8 +113,8 @@ class DayLog:
         )
 
 
-def _system_hours(day: MarketDay) -> Columns:
-    cleared = day.cleared
+def _system_hours(period: Period) -> Columns:
+    cleared = period.cleared
     return {
         "demand_mw": cleared.load_mw.sum(axis=1),
         "price": average_price(cleared),

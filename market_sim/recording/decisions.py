@@ -107,6 +107,6 @@ def plant_table(decided: Decided) -> Columns:
     )
 
 
-def note_table(reviewed: Reviewed) -> Columns:
+def note_table(reviewed: Reviewed, others: list[str]) -> Columns:
     notes = dict.fromkeys(note for tariffs in reviewed.tariffs.values() for note in tariffs.notes)
-    return from_rows(((note,) for note in notes), note=str)
+    return from_rows(((note,) for note in [*notes, *others]), note=str)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from agents.iso import Desk
+from agents.desk import Desk
 from market_sim.recording.columns import Columns, columns
 from mechanisms import market_power
 from mechanisms.arrays import Grouping
 from mechanisms.grid.network import Network
-from mechanisms.metering import MarketDay
+from mechanisms.metering import Period
 from mechanisms.surplus import NEGLIGIBLE_RENT
 from scenarios.scenario import Scenario
 
@@ -19,9 +19,9 @@ class LineTotals:
         )
         self.was_in_service = np.zeros(len(network.lines), dtype=bool)
 
-    def add(self, day: MarketDay) -> None:
-        cleared, flow_mw = day.cleared, np.abs(day.cleared.flow_mw)
-        self.rent += day.line_rent
+    def add(self, period: Period) -> None:
+        cleared, flow_mw = period.cleared, np.abs(period.cleared.flow_mw)
+        self.rent += period.pool_rent
         self.congested_hours += cleared.by_line(
             (np.abs(cleared.shadow_price) > NEGLIGIBLE_RENT).sum(axis=0)
         )
@@ -37,16 +37,16 @@ class BusTotals:
         self.lowest, self.highest = np.full((2, len(network.buses)), [[np.inf], [-np.inf]])
         self.terms: dict[int, np.ndarray] = {}
 
-    def add(self, day: MarketDay) -> None:
-        cleared = day.cleared
+    def add(self, period: Period) -> None:
+        cleared = period.cleared
         self.lmp += cleared.lmp.sum(axis=0)
-        self.energy += day.parts.energy.sum(axis=0)
-        self.congestion += day.parts.congestion.sum(axis=0)
+        self.energy += period.parts.energy.sum(axis=0)
+        self.congestion += period.parts.congestion.sum(axis=0)
         np.minimum(self.lowest, cleared.lmp.min(axis=0), out=self.lowest)
         np.maximum(self.highest, cleared.lmp.max(axis=0), out=self.highest)
         if len(binding := np.flatnonzero(cleared.shadow_price.any(axis=0))):
             for line, terms in zip(
-                cleared.watched[binding], day.parts.line_terms()[binding], strict=True
+                cleared.watched[binding], period.parts.line_terms()[binding], strict=True
             ):
                 self.terms[line] = self.terms.get(line, 0.0) + terms
 
@@ -87,11 +87,15 @@ class FirmTotals:
         self.overcharge = np.zeros(len(firm))  # revenue above the truthful market's prices
         self.pivotal_hours = np.zeros(len(self.names))
 
-    def add(self, day: MarketDay, desk: Desk) -> None:
-        cleared, units = day.cleared, day.cleared.network.generators
-        capacity_mw = self.by_firm.sum(day.conditions.available_mw.clip(min=0.0) * units.in_service)
-        fixed_demand_mw = -day.truthful.fixed_mw[:, len(units) :].sum(axis=1)
+    def add(self, period: Period, desk: Desk) -> None:
+        cleared, orders, units = period.cleared, period.truthful, period.cleared.network.generators
+        offers = orders.steps.user < len(units)
+        stepped_mw = Grouping(orders.steps.user[offers], len(units)).sum(orders.steps.mw[:, offers])
+        capacity_mw = self.by_firm.sum(
+            (orders.fixed_mw[:, : len(units)] + stepped_mw).clip(min=0.0)
+        )
+        fixed_demand_mw = -orders.fixed_mw[:, len(units) :].sum(axis=1)
         self.pivotal_hours += market_power.pivotal_hours(capacity_mw, fixed_demand_mw)
-        if not np.array_equal(day.offered.steps.price, day.truthful.steps.price):
-            above = cleared.lmp - desk.clear_truthful(day.truthful).lmp
-            self.overcharge += (above[:, units.bus] * day.pool_mw[:, : len(units)]).sum(axis=0)
+        if not period.was_truthful:
+            above = cleared.lmp - desk.benchmark.clear(orders).lmp
+            self.overcharge += (above[:, units.bus] * period.pool_mw[:, : len(units)]).sum(axis=0)

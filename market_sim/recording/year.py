@@ -43,7 +43,9 @@ class YearRecord:
             "plans": decisions.plan_table(self.decided),
             "projects": decisions.project_table(self.decided),
             "plants": decisions.plant_table(self.decided),
-            "notes": decisions.note_table(self.reviewed),
+            "notes": decisions.note_table(
+                self.reviewed, self.log.auctions.notes() if self.log.auctions else []
+            ),
             "lines": self._lines(),
             "users": self._users(),
             "firms": self._firms(),
@@ -78,7 +80,7 @@ class YearRecord:
 
     @cached_property
     def _revenue(self) -> Floats:
-        """Each generator's, from energy."""
+        """Each generator's, from the pool."""
         return (self.readings.energy_income + self.readings.congestion_income)[self._units]
 
     def _totals(self, hours: Columns) -> Columns:
@@ -87,7 +89,7 @@ class YearRecord:
         gain, best = self.decided.gains or (np.nan, np.nan)
         return columns(
             production_cost=readings.production_cost.sum(),
-            surplus=self.log.lines.rent.sum() + self.log.other_surplus,
+            surplus=self.log.line_rent.sum() + self.log.other_surplus,
             unserved_mwh=hours["unserved_mw"].sum(),
             allowed_revenue=float(sum(transco.fee for transco in self.cast.transcos)),
             tariff_revenue=self._income("tariff")[ISO],
@@ -135,15 +137,15 @@ class YearRecord:
             limit_mw=np.where(np.isinf(lines.limit_mw), np.nan, lines.limit_mw),
             withheld_mw=self._withheld_mw,
             annual_cost=self.cast.finance.line_costs(self.reviewed.grid, self.year),
-            rent=totals.rent,
-            priority=priority(totals.rent),
+            rent=self.log.line_rent,
+            priority=priority(self.log.line_rent),
             congested_hours=totals.congested_hours.astype(int),
             mean_mw=totals.carried_mwh / self.log.count,
             peak_mw=totals.peak_mw,
         )
 
     def _users(self) -> Columns:
-        """A load's energy and congestion are what it paid, and a generator's what it earned."""
+        """A load's energy, congestion and contracts are what it paid, and a generator's what it earned."""
         readings, named = self.readings, user_columns(self.log.network)
         sign = np.where(named["side"] == "generator", 1.0, -1.0)
         return columns(
@@ -152,6 +154,7 @@ class YearRecord:
             mwh=sign * readings.mwh + 0.0,
             energy=sign * readings.energy_income + 0.0,
             congestion=sign * readings.congestion_income + 0.0,
+            contracts=sign * self._user_income("contract", "usage", "adjustment") + 0.0,
             production_cost=readings.production_cost,
             tariff_paid=0.0 - self._user_income("tariff"),
             rebate=self._user_income("rebate"),
@@ -183,7 +186,7 @@ class YearRecord:
         owner, kept = self.log.network.lines.owner, self._income("rent")
         rows = (
             (
-                *(t.name, t.fee, self.log.lines.rent[owner == t.name].sum(), kept[t.name]),
+                *(t.name, t.fee, self.log.line_rent[owner == t.name].sum(), kept[t.name]),
                 *(self._annuities.get(t.name, 0.0), self._withheld_mw[owner == t.name].sum()),
                 t.position.compliance,
                 sum(

@@ -34,9 +34,10 @@ class Cast:
 def create_agents(model: mesa.Model, world: World) -> Cast:
     scenario, settings = world.scenario, world.scenario.settings
     network, choices = scenario.network, scenario.choices
+    transactions = scenario.contracts.name if scenario.contracts else ()
     owners = sorted({*network.lines.owner, *(candidate.owner for candidate in scenario.candidates)})
     ledger, finance = (
-        Ledger([*network.user_name, *owners]),
+        Ledger([*network.user_name, *owners, *transactions]),
         from_section(Finance, settings.transcos),
     )
     options = from_section(StrategyOptions, settings.generators)
@@ -47,12 +48,11 @@ def create_agents(model: mesa.Model, world: World) -> Cast:
         tuple(settings.transcos.withholding),
         settings.expansion.shortlist,
     )
-    reference = network.buses.row.get(settings.market.reference_bus or "")
     first_bid, parts = len(world.costs.mw), len(settings.demand.bids)
-    return Cast(
+    cast = Cast(
         ledger,
         finance,
-        Iso(model, ledger, world.limits, reference, _chosen(choices.planner, PLANNERS)),
+        Iso(model, ledger, _chosen(choices.planner, PLANNERS)),
         [
             Firm(
                 model,
@@ -73,6 +73,11 @@ def create_agents(model: mesa.Model, world: World) -> Cast:
         [Transco(model, name, ledger, rules) for name in owners],
         Investor(model, ledger, settings.investors.risk_aversion),
     )
+    if scenario.contracts:
+        model.agents.select(lambda agent: isinstance(agent, Firm | Load)).do(
+            "sign", scenario.contracts
+        )
+    return cast
 
 
 def from_section(kind: Any, section: object) -> Any:

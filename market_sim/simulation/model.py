@@ -5,18 +5,21 @@ from datetime import date
 import mesa
 import numpy as np
 
+from agents.desk import Desk
 from market_sim.recording.columns import Tables
 from market_sim.recording.days import DayLog
 from market_sim.recording.year import YearRecord
 from market_sim.simulation.cast import create_agents
+from market_sim.simulation.trading import trade
 from market_sim.simulation.world import World
 from market_sim.simulation.year_end import Decided, decide
 from market_sim.simulation.year_start import hold_review
-from mechanisms.clearing.conditions import OrderSheet
 from mechanisms.ledger import BUILDERS
-from mechanisms.metering import Readings
+from mechanisms.metering import MarketDay, Period, Readings
 from scenarios.hours import YearHours
 from scenarios.scenario import Scenario
+
+METERED_CELLS = 100_000  # hours times buses that wait to be metered together
 
 
 class MarketModel(mesa.Model):
@@ -25,7 +28,7 @@ class MarketModel(mesa.Model):
         self.scenario = scenario
         self.world = World(scenario)
         self.cast = create_agents(self, self.world)
-        self._learners = [firm for firm in self.cast.firms if firm.learns]
+        self._unmetered: list[MarketDay] = []
 
     def open_year(self, year: int) -> None:
         self.agents.do("reseed", self.scenario.settings.seed, year)
@@ -33,33 +36,51 @@ class MarketModel(mesa.Model):
         self._hours = YearHours(self.scenario, year, is_forecast=False)
         self._reviewed = hold_review(self.world, self.cast, year)
         # A new market each year, so that nothing it learnt earlier could tell a resumed run apart.
-        self.cast.iso.operate(self.world.operating)
+        self._open_desk()
         self._log = DayLog(self.scenario, self.world.operating, year)
         self._month = self._year = Readings.zero(len(self.scenario.network.user_name))
 
     def trade(self, day: date) -> None:
-        world, iso = self.world, self.cast.iso
-        if iso.desk.network is not world.operating:
-            iso.operate(world.operating)
-        first_hour = 24 * (day.timetuple().tm_yday - 1)
+        world, first_hour = self.world, 24 * (day.timetuple().tm_yday - 1)
         conditions = world.conditions(self._hours, slice(first_hour, first_hour + 24))
-        truthful = conditions.truthful_orders(world.operating.generators.in_service)
-        sheet = OrderSheet(truthful)
-        for firm in self.cast.firms:
-            firm.offer(truthful, sheet)
-        for load in self.cast.loads:
-            load.bid(truthful, sheet)
-        result = iso.clear(
-            conditions, truthful, sheet.orders(), world.grid.base.user_in_service, day
+        is_new_network = self.cast.iso.desk.network is not world.operating
+        if self._unmetered and (
+            is_new_network
+            or conditions.costs is not self._costs
+            or 24 * len(self._unmetered) * len(world.operating.buses) > METERED_CELLS
+        ):
+            self._meter()
+        if is_new_network:
+            self._open_desk()
+        if not self._unmetered:
+            self._first_day, self._costs = day, conditions.costs
+            self._is_registered = world.grid.base.user_in_service
+        self.cast.ledger.month = day.month
+        self._unmetered.append(trade(self.scenario, self.cast, conditions))
+
+    def _open_desk(self) -> None:
+        self.cast.iso.desk = Desk(
+            self.world.operating, self.world.limits, self.scenario.settings.bilateral.rules
         )
-        for firm in self._learners:
-            firm.observe(result, iso.desk.clear_again)
-        self._month += result.readings
-        self._log.add(result, iso.desk, first_hour)
+
+    def _meter(self) -> None:
+        iso, market = self.cast.iso, self.scenario.settings.market
+        reference = self.scenario.network.buses.row.get(market.reference_bus or "")
+        period = Period(
+            self._unmetered,
+            iso.desk.market.grid,
+            self._costs,
+            self._is_registered,
+            reference,
+            market.price_cap,
+        )
+        self._month += iso.settle(period, self._first_day)
+        self._log.add(period, iso.desk)
+        self._unmetered = []
 
     def close_month(self, last_day: date) -> None:
         ledger, days = self.cast.ledger, self._hours.count / 24
-        ledger.month = last_day.month
+        self._meter()
         self.cast.iso.bill(self._month, self.cast.transcos, last_day.day / days)
         units = np.arange(len(annuity := self.scenario.unit_annuity))
         ledger.post("annuity", units, BUILDERS, annuity * self._month.days_registered[units] / days)
@@ -80,8 +101,8 @@ class MarketModel(mesa.Model):
         for project in world.grid.projects:
             upkeep = cast.finance.upkeep * project.candidate.capital_cost
             cast.ledger.post("upkeep", project.candidate.owner, BUILDERS, upkeep)
-        cast.iso.close_books(year, self._year, log.lines.rent, log.other_surplus, cast.transcos)
-        decided = decide(world, cast, year, log.lines.rent)
+        cast.iso.close_books(year, self._year, log.line_rent, log.other_surplus, cast.transcos)
+        decided = decide(world, cast, year, log.line_rent)
         return decided, YearRecord(
             year, world, cast, self._reviewed, self._year, log, decided
         ).tables()

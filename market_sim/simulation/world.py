@@ -24,7 +24,7 @@ class World:
         market, bids = scenario.settings.market, scenario.settings.demand.bids
         self.scenario = scenario
         self.limits = PriceLimits(market.price_cap, market.price_floor)
-        self.costs = CostSteps.of(scenario.network, market.minimum_output)
+        self.costs = self._costs_now = CostSteps.of(scenario.network, market.minimum_output)
         self.grid = Grid(scenario.network)  # as registered: outages do not show in it
         self.projects: list[Project] = []  # in service or under way, in the order decided
         self.plants: dict[str, int] = {}  # likewise, with the first year of each
@@ -47,6 +47,7 @@ class World:
     def apply(self, change: Switch | FuelChange) -> None:
         if isinstance(change, FuelChange):
             self._fuel_factor[change.generators] = change.factor
+            self._costs_now = self.costs.scaled(self._fuel_factor)
         elif change.days:
             self._outages[change.table, change.name] += 1
             self.set_grid(self.grid)
@@ -67,10 +68,9 @@ class World:
         return Grid(with_units(self.grid.base, coming), tuple(self.projects))
 
     def conditions(self, year: YearHours, hours: slice | Ints) -> Conditions:
-        factor = self._fuel_factor
+        costs = self._costs_now
         if self.scenario.fuel_prices:
-            factor = factor * year.fuel_factor(hours)
-        costs = self.costs if (factor == 1).all() else self.costs.scaled(factor)
+            costs = costs.scaled(year.fuel_factor(hours))
         return Conditions(costs, year.demand_mw(hours), year.available_mw(hours), *self._bids)
 
     def forecast(self, year: int) -> YearHours:

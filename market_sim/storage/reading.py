@@ -13,7 +13,7 @@ from market_sim.result import Result, Table
 from market_sim.storage import files
 from market_sim.storage.folder import FORMAT_VERSION, MANIFEST, finished_years
 from mechanisms.clearing.shortages import shortage_note
-from mechanisms.errors import InputError
+from mechanisms.errors import InputError, listing
 
 HOURLY_TABLES = ("prices", "flows", "dispatch")
 
@@ -78,6 +78,6 @@ def _read(year_folders: list[Path], name: str) -> pd.DataFrame:
 
 def _yearly_notes(notes: pd.DataFrame, years: int) -> list[str]:
     return [
-        note if len(when) == years else f"In {', '.join(map(str, when))}: {note}"
+        note if len(when) == years else f"{note} (In {listing(when)}.)"
         for note, when in notes.groupby("note", sort=False).year
     ]

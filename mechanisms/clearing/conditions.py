@@ -69,4 +69,5 @@ class OrderSheet:
         steps, absent = self._truthful.steps, np.isnan(self._price)
         if absent.any():
             steps = replace(steps, mw=steps.mw * ~absent)
-        return Orders(self._fixed_mw, replace(steps, price=np.where(absent, 0.0, self._price)))
+        steps = replace(steps, price=np.where(absent, 0.0, self._price))
+        return Orders(self._fixed_mw, steps, self._truthful.firm_mw)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Grouping, Ints
+from mechanisms.arrays import Floats, Grouping, Ints
 from mechanisms.clearing.book import Book, Dispatch
 from mechanisms.clearing.cleared import Cleared, in_sequence
 from mechanisms.clearing.orders import SELL, Orders, PriceLimits, Steps, last_resorts
@@ -33,7 +33,7 @@ class Market:
         self._watchlist = Watchlist(self.grid)
         self._ordinary = Book(self._watchlist, exact_ties)
         self._emergency = Book(self._watchlist, exact_ties)
-        self._steps_by_user = Grouping(np.zeros(0, dtype=np.intp), len(network.user_bus))
+        self._step_user: Ints = np.array([-1])
         self._is_cold = True
 
     @property
@@ -59,21 +59,25 @@ class Market:
                 block = replace(block, steps=replace(block.steps, price=price[start]))
             yield self._clear_block(block)
 
-    def _clear_block(self, orders: Orders) -> Cleared:
-        fixed_mw = self.network.users_by_bus.sum(orders.fixed_mw)
-        dispatch = self._ordinary.dispatch(orders.steps, fixed_mw)
+    def _clear_block(self, whole: Orders) -> Cleared:
+        orders, taken_mw = whole.pool_part()
+        user_mw = orders.fixed_mw if whole.firm_mw is None else orders.fixed_mw + whole.firm_mw
+        fixed_mw = self.network.users_by_bus.sum(user_mw)
+        dispatch = self._ordinary.dispatch(orders.steps, fixed_mw, taken_mw)
         lmp = -dispatch.multiplier @ self._watchlist.rows
-        shed_mw, spilled_mw = np.zeros((2, *orders.fixed_mw.shape))
-        if len(hours := np.flatnonzero(self._needs_last_resort(dispatch, lmp))):
-            dispatch = self._clear_emergency(orders, fixed_mw, hours, dispatch, shed_mw, spilled_mw)
+        shed_mw = spilled_mw = np.broadcast_to(0.0, user_mw.shape)
+        if len(hours := self._last_resort_hours(dispatch, lmp)):
+            shed_mw, spilled_mw = resorted_mw = np.zeros((2, *user_mw.shape))
+            again, resorted_mw[:, hours] = self._clear_with_last_resorts(
+                orders.during(hours), fixed_mw[hours], None if taken_mw is None else taken_mw[hours]
+            )
+            dispatch = dispatch.with_hours(hours, again)
             lmp = -dispatch.multiplier @ self._watchlist.rows
-        user_mw = orders.fixed_mw + self._sum_by_user(orders.steps, dispatch.accepted_mw)
-        if len(hours):
-            user_mw += shed_mw - spilled_mw
+            user_mw = user_mw + shed_mw - spilled_mw
         return Cleared(
             self.network,
-            user_mw,
-            dispatch.accepted_mw,
+            self._with_steps(user_mw, orders.steps, dispatch.accepted_mw),
+            dispatch.accepted_mw if taken_mw is None else dispatch.accepted_mw + taken_mw,
             shed_mw,
             spilled_mw,
             dispatch.flow_mw,
@@ -83,39 +87,34 @@ class Market:
             self._watchlist.line_rows,
         )
 
-    def _needs_last_resort(self, dispatch: Dispatch, lmp: Floats) -> Bools:
+    def _last_resort_hours(self, dispatch: Dispatch, lmp: Floats) -> Ints:
         """Shedding and spill stay out of the program while every price shows them to be dearer."""
         beyond = (lmp.max(axis=1) > self.limits.cap) | (lmp.min(axis=1) < self.limits.floor)
-        return beyond | ~dispatch.is_feasible
+        return (beyond | ~dispatch.is_feasible).nonzero()[0]
 
-    def _clear_emergency(
-        self,
-        orders: Orders,
-        fixed_mw: Floats,
-        hours: Ints,
-        ordinary: Dispatch,
-        shed_mw: Floats,
-        spilled_mw: Floats,
-    ) -> Dispatch:
-        """Clear some hours again with shedding and spill, and fill in how much of each."""
-        orders = orders.during(hours)
+    def _clear_with_last_resorts(
+        self, orders: Orders, fixed_mw: Floats, taken_mw: Floats | None
+    ) -> tuple[Dispatch, Floats]:
+        """Also returns the MW shed and the MW spilled: (2, hours, users)."""
         resorts = last_resorts(orders, self.limits)
-        again = self._emergency.dispatch(orders.steps.joined(resorts), fixed_mw[hours])
-        if not again.is_feasible.all():
+        if taken_mw is not None:
+            taken_mw = np.pad(taken_mw, ((0, 0), (0, len(resorts.user))))
+        dispatch = self._emergency.dispatch(orders.steps.joined(resorts), fixed_mw, taken_mw)
+        if not dispatch.is_feasible.all():
             raise self._impossible()
-        accepted_mw, resorted_mw = np.hsplit(again.accepted_mw, [len(orders.steps.user)])
-        for total_mw, chosen in (shed_mw, resorts.side == SELL), (spilled_mw, resorts.side != SELL):
-            total_mw[np.ix_(hours, resorts.user[chosen])] = resorted_mw[:, chosen]
-        gained = again.multiplier.shape[1] - ordinary.multiplier.shape[1]
-        merged = ordinary._replace(multiplier=np.pad(ordinary.multiplier, ((0, 0), (0, gained))))
-        for whole, part in zip(merged, again._replace(accepted_mw=accepted_mw), strict=True):
-            whole[hours] = part
-        return merged
+        accepted_mw, used_mw = np.hsplit(dispatch.accepted_mw, [len(orders.steps.user)])
+        resorted_mw = np.zeros((2, *orders.fixed_mw.shape))
+        resorted_mw[(resorts.side != SELL).astype(int), :, resorts.user] = used_mw.T
+        return dispatch._replace(accepted_mw=accepted_mw), resorted_mw
 
-    def _sum_by_user(self, steps: Steps, accepted_mw: Floats) -> Floats:
-        if not np.array_equal(steps.user, self._steps_by_user.group):
-            self._steps_by_user = Grouping(steps.user, len(self.network.user_bus))
-        return self._steps_by_user.sum(accepted_mw * steps.side)
+    def _with_steps(self, user_mw: Floats, steps: Steps, accepted_mw: Floats) -> Floats:
+        if not np.array_equal(steps.user, self._step_user):
+            self._step_user = steps.user
+            self._traders, trader = np.unique(steps.user, return_inverse=True)
+            self._steps_by_trader = Grouping(trader, len(self._traders))
+        user_mw = user_mw.copy()
+        user_mw[:, self._traders] += self._steps_by_trader.sum(accepted_mw * steps.side)
+        return user_mw
 
     def _impossible(self) -> InputError:
         """With everything shed and spilled only the phase shifters' flows are left."""

@@ -27,7 +27,7 @@ class Steps:
     After x MW, the next MW of an offer asks price + slope x, and of a bid pays price - slope x.
     """
 
-    user: Ints  # (steps,), generators first and then loads
+    user: Ints  # (steps,), in rising order where there are contracts
     side: Floats  # (steps,), SELL or BUY
     mw: Floats  # (hours, steps)
     price: Floats  # (steps,), or (hours, steps) if it changes within the block
@@ -58,12 +58,33 @@ class Steps:
 class Orders:
     fixed_mw: Floats  # (hours, users): injected whatever the price; demand is negative
     steps: Steps
+    # (hours, users): injections under contract. They are part of what the user offers or needs,
+    # and the pool clears the rest around them.
+    firm_mw: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.fixed_mw)
 
     def during(self, hours: slice | Ints) -> "Orders":
-        return Orders(self.fixed_mw[hours], self.steps.during(hours))
+        firm_mw = None if self.firm_mw is None else self.firm_mw[hours]
+        return Orders(self.fixed_mw[hours], self.steps.during(hours), firm_mw)
+
+    def pool_part(self) -> tuple["Orders", Floats | None]:
+        """The orders that the contracts leave, and the MW of each step that they use up.
+
+        A seller fills its contracts from its fixed output first, and then from its steps in order.
+        """
+        if self.firm_mw is None:
+            return self, None
+        steps = self.steps
+        offered_mw = steps.mw * (steps.side == SELL)
+        before_mw = np.cumsum(offered_mw, axis=1) - offered_mw
+        before_mw -= before_mw[:, np.searchsorted(steps.user, steps.user)]
+        needed_mw = np.where(self.firm_mw > 0, self.firm_mw - self.fixed_mw, 0.0)
+        taken_mw = np.clip(needed_mw[:, steps.user] - before_mw, 0.0, offered_mw)
+        fixed_mw = self.fixed_mw - self.firm_mw + needed_mw.clip(min=0.0)
+        fixed_mw[np.abs(fixed_mw) < 1e-9] = 0.0
+        return Orders(fixed_mw, replace(steps, mw=steps.mw - taken_mw)), taken_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +117,17 @@ class CostSteps:
         start_mw, mw, price, slope = columns
         return cls(
             generator.astype(np.intp), start_mw, mw, price, slope, lowest_mw, np.array(lowest_cost)
+        )
+
+    def marginal(self, generator: int, mw: float) -> float:
+        """The cost of a unit's last MW at an output within its range."""
+        steps = np.flatnonzero(self.generator == generator)
+        if not len(steps):
+            return 0.0
+        step = steps[max(int(np.searchsorted(self.start_mw[steps], mw)) - 1, 0)]
+        return float(
+            self.price[step]
+            + self.slope[step] * np.clip(mw - self.start_mw[step], 0, self.mw[step])
         )
 
     def scaled(self, factor: Floats) -> "CostSteps":

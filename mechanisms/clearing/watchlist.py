@@ -1,7 +1,6 @@
 """The rows of the clearing program: each island's balance, and the line limits met so far."""
 
 import numpy as np
-from scipy import sparse
 
 from mechanisms.arrays import Floats, Ints
 from mechanisms.grid.sensitivities import Sensitivities
@@ -54,8 +53,12 @@ class Watchlist:
         self.shifter_mw = np.append(self.shifter_mw, self.grid.shifter_flow_mw[line])
         self.lines = np.append(self.lines, twins)
         self.line_rows = np.vstack([self.line_rows, share[:, None] * row])
-        spread = [np.sign(share) / np.abs(share).sum()]
-        self._spread = sparse.block_diag([self._spread, spread]).toarray()
+        spread = np.zeros((len(self.rows), len(self.lines)))
+        spread[:-1, : -len(twins)], spread[-1, -len(twins) :] = (
+            self._spread,
+            np.sign(share) / np.abs(share).sum(),
+        )
+        self._spread = spread
         self._unwatched_low[twins], self._unwatched_high[twins] = -np.inf, np.inf
 
     def _twins(self, line: int) -> tuple[Ints, Floats]:

@@ -2,52 +2,72 @@
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Ints
+from mechanisms.arrays import Floats, Ints
+from mechanisms.parametric.block import Block
+from mechanisms.parametric.planes import with_room
 from mechanisms.parametric.program import MW_TOLERANCE, PRICE_TOLERANCE, Point, Program
+from mechanisms.parametric.solvers import WarmModel
 
 
-class Vertex:
-    """An optimal basis: as many marginal columns as binding rows.
+class Bases:
+    """Optimal bases, each with as many marginal columns as binding rows.
 
-    Its multipliers do not depend on the hour, and each other column and binding row is held at
-    the bound that they call for. So any hour in which it is feasible is proven optimal.
+    A basis's multipliers do not depend on the hour, and each other column and binding row is held
+    at the bound that they call for. So any hour in which it is feasible is proven optimal. They
+    are stacked and padded with zeros, so that one pass can try a different basis on each hour.
     """
 
-    def __init__(
-        self,
-        program: Program,
-        marginal: Ints,
-        binding: Ints,
-        near: Point,
-        offset: Floats,
-        width: Floats,
-    ) -> None:
-        rows = program.matrix[binding]
-        self.marginal, self.binding = marginal, binding
-        self.inverse = np.linalg.inv(rows[:, marginal]).T
-        self.multiplier = -self.inverse @ program.price[marginal]
-        reduced = program.price + self.multiplier @ rows
-        # Where the multipliers are indifferent, keep the solver's choice of bound.
-        is_full = np.where(np.abs(reduced) > PRICE_TOLERANCE, reduced < 0, 2 * near.x > width)
-        is_full[marginal] = False
-        self.is_full = is_full.astype(float)
-        low, high = program.low[binding], program.high[binding]
-        activity = rows @ near.x + offset[binding]
-        at_high = np.where(
-            np.abs(self.multiplier) > PRICE_TOLERANCE,
-            self.multiplier > 0,
-            high - activity < activity - low,
-        )
-        self.target = np.where(at_high, high, low)
+    def __init__(self, program: Program) -> None:
+        self._is_full = np.zeros((0, len(program.price)), dtype=bool)
+        self._marginal, self._binding = np.zeros((2, 0, 1), dtype=np.intp)
+        self._target, self._multiplier = np.zeros((2, 0, 1))
+        self._inverse = np.zeros((0, 1, 1))
 
-    def solve(self, program: Program, offset: Floats, width: Floats) -> tuple[Point, Bools]:
-        """Each hour's solution on this basis, and whether it is optimal."""
-        x = width * self.is_full
+    def learn(self, slot: int, model: WarmModel, offset: Floats, width: Floats) -> None:
+        """Store the basis at which the model has just stopped."""
+        program, (marginal, binding), x = model.program, model.basis(), model.x()
+        rows, size = program.matrix[binding], len(binding)
+        inverse = np.linalg.inv(rows[:, marginal])
+        multiplier = -program.price[marginal] @ inverse
+        reduced = program.price + multiplier @ rows
+        # Where the multipliers are indifferent, keep the solver's choice of bound.
+        is_full = np.where(np.abs(reduced) > PRICE_TOLERANCE, reduced < 0, 2 * x > width)
+        is_full[marginal] = False
+        low, high = program.low[binding], program.high[binding]
+        activity = rows @ x + offset[binding]
+        is_nearer_high = high - activity < activity - low
+        at_high = np.where(np.abs(multiplier) > PRICE_TOLERANCE, multiplier > 0, is_nearer_high)
+
+        self._make_room(slot, size, len(offset))
+        self._is_full[slot], self._inverse[slot, :size, :size] = is_full, inverse
+        self._marginal[slot, :size], self._binding[slot, :size] = marginal, binding
+        self._target[slot, :size] = np.where(at_high, high, low)
+        self._multiplier[slot, binding] = multiplier
+
+    def attempt(self, program: Program, block: Block, hours: Ints, slots: Ints) -> None:
+        """Close each hour for which the basis in its slot is feasible."""
+        offset, width, pair = (
+            block.offset[hours],
+            block.width[hours],
+            np.arange(len(hours))[:, None],
+        )
+        x = width * self._is_full[slots]
         activity = x @ program.matrix.T + offset
-        marginal = (self.target - activity[:, self.binding]) @ self.inverse
-        activity += marginal @ program.matrix[:, self.marginal].T
-        x[:, self.marginal] = marginal
-        within = (marginal >= -MW_TOLERANCE) & (marginal <= width[:, self.marginal] + MW_TOLERANCE)
-        multiplier = np.zeros_like(offset)
-        multiplier[:, self.binding] = self.multiplier
-        return Point(x, multiplier), within.all(axis=1) & program.allows(activity)
+        gap = self._target[slots] - activity[pair, self._binding[slots]]
+        np.add.at(
+            x, (pair, self._marginal[slots]), (self._inverse[slots] @ gap[:, :, None])[:, :, 0]
+        )
+        marginal = pair, self._marginal[slots]
+        within = (x[marginal] >= -MW_TOLERANCE) & (x[marginal] <= width[marginal] + MW_TOLERANCE)
+        is_optimal = within.all(axis=1) & program.allows(x @ program.matrix.T + offset)
+        self._multiplier = with_room(self._multiplier, 0, offset.shape[1])
+        block.close(hours, Point(x, self._multiplier[slots]), is_optimal)
+
+    def _make_room(self, slot: int, size: int, rows: int) -> None:
+        self._is_full = with_room(self._is_full, slot, 0)
+        self._marginal = with_room(self._marginal, slot, size)
+        self._binding = with_room(self._binding, slot, size)
+        self._target = with_room(self._target, slot, size)
+        self._inverse = with_room(self._inverse, slot, size)
+        self._multiplier = with_room(self._multiplier, slot, rows)
+        self._inverse[slot] = self._multiplier[slot] = 0.0

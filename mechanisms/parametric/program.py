@@ -20,7 +20,7 @@ class Program:
     Only `offset` (rows,) and `width` (columns,) change from hour to hour.
     """
 
-    price: Floats  # (columns,)
+    price: Floats  # (columns,); a QP's active sets can also take (hours, columns)
     slope: Floats  # (columns,), none negative
     matrix: Floats  # (rows, columns)
     low: Floats  # (rows,)

@@ -2,87 +2,77 @@
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats
-from mechanisms.parametric.program import MW_TOLERANCE, PRICE_TOLERANCE, Point, Program
+from mechanisms.arrays import Floats, Ints
+from mechanisms.parametric.block import Block
+from mechanisms.parametric.kkt import KktSystem, next_bounds, suggested_bounds
+from mechanisms.parametric.planes import MOST_SETS
+from mechanisms.parametric.program import Point, Program
 
-# A column flatter than this stays an unknown: dividing by its slope would lose too many digits.
-_STEEP = 1e-4
-
-
-def suggested_bounds(program: Program, near: Point, offset: Floats, width: Floats) -> np.ndarray:
-    """Which bound each column, then each row, heads for: -1 the lower, 1 the upper, 0 neither."""
-    x = near.x - program.reduced_cost(*near)
-    row = program.matrix @ near.x + offset + near.multiplier
-    at_low = np.append(x <= MW_TOLERANCE, row <= program.low + MW_TOLERANCE)
-    at_high = np.append(x >= width - MW_TOLERANCE, row >= program.high - MW_TOLERANCE)
-    at_high[len(x) :] |= program.low == program.high
-    return np.where(at_high, 1, -1 * at_low).astype(np.int8)
+_MOST_STEPS = 40
 
 
-class KktSystem:
-    """The optimality conditions with given bounds held. Their solution is affine in the hour.
+class KktSets:
+    """KKT systems that were optimal in some hour, each with that hour's multipliers."""
 
-    Ties make the system singular; the solution is then the one closest to `near`.
-    """
+    def __init__(self) -> None:
+        self._stored: dict[int, tuple[KktSystem, Floats]] = {}
+        self._by_bounds: dict[bytes, KktSystem] = {}
 
-    def __init__(self, program: Program, bounds: np.ndarray, near: Point) -> None:
-        column, row = np.split(bounds, [len(program.price)])
-        self.is_full = column == 1
-        self.binding = np.flatnonzero(row)
-        self.steep = np.flatnonzero((column == 0) & (program.slope >= _STEEP))
-        self.flat = np.flatnonzero((column == 0) & (program.slope < _STEEP))
-        self.target = np.where(row == 1, program.high, program.low)[self.binding]
-        self.sign = (row * (program.low < program.high))[self.binding]
-        self.start = np.append(near.multiplier[self.binding], near.x[self.flat])
+    def attempt(self, program: Program, block: Block, hours: Ints, slots: Ints) -> None:
+        """Close each hour for which the system in its slot is optimal."""
+        for slot in np.unique(slots):
+            chosen = hours[slots == slot]
+            solved = self._stored[slot][0].solve(
+                block.priced(program, chosen), block.offset[chosen], block.width[chosen]
+            )
+            block.close(chosen, *solved)
 
-        # The unknowns are the multipliers and the flat columns; steep columns follow from them.
-        rows = program.matrix[self.binding]
-        steep, flat = rows[:, self.steep], rows[:, self.flat]
-        self.response = -steep / program.slope[self.steep]
-        self.at_zero = -program.price[self.steep] / program.slope[self.steep]
-        count = len(self.binding)
-        self.system = np.diag(np.append(np.zeros(count), program.slope[self.flat]))
-        self.system[:count, :count] = self.response @ steep.T
-        self.system[:count, count:], self.system[count:, :count] = flat, flat.T
-        self.constant = np.append(self.target - steep @ self.at_zero, -program.price[self.flat])
-        self.inverse = _pseudo_inverse(self.system)
+    def walk_from_slot(
+        self, program: Program, block: Block, hour: int, start: int, slot: int
+    ) -> None:
+        system, multiplier = self._stored[start]
+        multiplier = np.concatenate([multiplier, np.zeros(len(program.low) - len(multiplier))])
+        self._walk(program, block, hour, system, multiplier, slot)
 
-    def solve(self, program: Program, offset: Floats, width: Floats) -> tuple[Point, Bools]:
-        """Each hour's solution with these bounds held, and whether it is optimal."""
-        x, count = width * self.is_full, len(self.binding)
-        right = np.tile(self.constant, (len(x), 1))
-        right[:, :count] -= x @ program.matrix[self.binding].T + offset[:, self.binding]
-        unknown = self.start
-        for _ in range(2):  # the second pass removes the rounding of the first
-            unknown = unknown + (right - unknown @ self.system) @ self.inverse
-        multiplier = np.zeros_like(offset)
-        multiplier[:, self.binding], x[:, self.flat] = unknown[:, :count], unknown[:, count:]
-        x[:, self.steep] = self.at_zero + unknown[:, :count] @ self.response
-        point = Point(x, multiplier)
-        return point, self._is_optimal(program, point, offset, width)
+    def walk_from_point(
+        self, program: Program, block: Block, hour: int, near: Point, slot: int
+    ) -> None:
+        bounds = suggested_bounds(program, near, block.offset[hour], block.width[hour])
+        self._walk(program, block, hour, KktSystem(program, bounds, near), near.multiplier, slot)
 
-    def _is_optimal(self, program: Program, point: Point, offset: Floats, width: Floats) -> Bools:
-        x, multiplier = point
-        reduced, activity = program.reduced_cost(x, multiplier), x @ program.matrix.T + offset
-        column_fails = (
-            ((reduced > PRICE_TOLERANCE) & (x > MW_TOLERANCE))
-            | ((reduced < -PRICE_TOLERANCE) & (x < width - MW_TOLERANCE))
-            | (x < -MW_TOLERANCE)
-            | (x > width + MW_TOLERANCE)
-        )
-        row_fails = (np.abs(activity[:, self.binding] - self.target) > MW_TOLERANCE) | (
-            self.sign * multiplier[:, self.binding] < -PRICE_TOLERANCE
-        )
-        return program.allows(activity) & ~column_fails.any(axis=1) & ~row_fails.any(axis=1)
+    def _walk(
+        self,
+        program: Program,
+        block: Block,
+        hour: int,
+        system: KktSystem,
+        multiplier: Floats,
+        slot: int,
+    ) -> None:
+        """Change a few bounds at a time. If that reaches the hour's optimum, close it and store it."""
+        offset, width, hours = block.offset[hour], block.width[hour], np.array([hour])
+        for _ in range(_MOST_STEPS):
+            point, is_optimal = system.solve(program, offset[None], width[None])
+            end = Point(point.x[0], point.multiplier[0])
+            if is_optimal[0]:
+                block.close(hours, point, is_optimal)
+                self._stored[slot] = system, end.multiplier
+                return
+            bounds, multiplier = next_bounds(program, system, multiplier, end, offset, width)
+            if (
+                np.array_equal(bounds, system.bounds)
+                or np.abs(multiplier).max() > 1e5 + np.abs(program.price).max() * 10
+            ):
+                return
+            system = self._system(program, bounds, Point(end.x, multiplier))
 
-
-def _pseudo_inverse(system: Floats) -> Floats:
-    """Equilibrated first, so that a small eigenvalue means a tie and not a choice of units."""
-    scale = np.ones(len(system))
-    for _ in range(3):
-        largest = np.abs(system * scale).max(axis=1, initial=0.0) * scale
-        scale /= np.sqrt(np.where(largest > 1e-9, largest, 1.0))
-    outer = np.outer(scale, scale)
-    values, vectors = np.linalg.eigh(system * outer)
-    kept = np.abs(values) > 1e-12
-    return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T * outer
+    def _system(self, program: Program, bounds: np.ndarray, near: Point) -> KktSystem:
+        """A regular system has one solution wherever it started, so it can be used again."""
+        if system := self._by_bounds.get(bounds.tobytes()):
+            return system
+        system = KktSystem(program, bounds, near)
+        if system.is_regular:
+            if len(self._by_bounds) == MOST_SETS:
+                del self._by_bounds[next(iter(self._by_bounds))]
+            self._by_bounds[bounds.tobytes()] = system
+        return system

@@ -14,7 +14,6 @@ _Status = highspy.HighsModelStatus
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
-    "threads": 0,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
@@ -69,6 +68,9 @@ class WarmModel:
             self.highs.clearSolver()
         raise SolverError(f"HiGHS ended with '{self.highs.modelStatusToString(status)}'")
 
+    def x(self) -> Floats:
+        return np.array(self.highs.getSolution().col_value)
+
     def point(self) -> Point:
         solution = self.highs.getSolution()
         return Point(np.array(solution.col_value), -np.array(solution.row_dual))
@@ -81,11 +83,12 @@ class WarmModel:
         return np.sort(basic[basic >= 0]), np.flatnonzero(binds)
 
 
-def quadratic_points(model: WarmModel, offset: Floats, width: Floats) -> Iterator[Point]:
+def quadratic_points(program: Program, offset: Floats, width: Floats) -> Iterator[Point]:
     """Approximate optima of a feasible QP: HiGHS's, and then an interior point method's."""
+    model = WarmModel(program, with_slopes=True)
     if model.run(offset, width) == _Status.kOptimal:
         yield model.point()
-    yield _interior_point(model.program, offset, width)
+    yield _interior_point(program, offset, width)
 
 
 def _interior_point(program: Program, offset: Floats, width: Floats) -> Point:

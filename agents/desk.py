@@ -1,0 +1,31 @@
+"""The ISO's markets on one state of the network."""
+
+from functools import cached_property
+
+from mechanisms.clearing.market import Market
+from mechanisms.clearing.orders import PriceLimits
+from mechanisms.grid.network import Network
+from mechanisms.relief.auction import Auction
+from mechanisms.relief.orders import Rules
+
+
+class Desk:
+    """What-if questions get markets of their own, so that each keeps what it has learnt."""
+
+    def __init__(self, network: Network, limits: PriceLimits, relief_rules: Rules) -> None:
+        self.network, self.limits, self.relief_rules = network, limits, relief_rules
+        self.market = Market(network, limits)
+
+    @cached_property
+    def auction(self) -> Auction:
+        return Auction(self.network, self.relief_rules)
+
+    @cached_property
+    def sandbox(self) -> Market:
+        """For a firm's other offers."""
+        return Market(self.network, self.limits)
+
+    @cached_property
+    def benchmark(self) -> Market:
+        """For true costs, against which market power is measured."""
+        return Market(self.network, self.limits)

@@ -1,0 +1,1 @@
+"""A year of clearing, beside PyPSA and beside plain solver loops."""
