@@ -18,7 +18,7 @@ class Desk:
 
     @cached_property
     def auction(self) -> Auction:
-        return Auction(self.network, self.relief_rules)
+        return Auction(self.network, self.relief_rules, price_cap=self.limits.cap)
 
     @cached_property
     def sandbox(self) -> Market:

@@ -26,7 +26,10 @@ class Load(Participant):
     def sign(self, contracts: Contracts) -> None:
         self._legs = (contracts.user == self.user).nonzero()[0].tolist()
 
-    def offer_adjustments(self, sheet: AdjustmentSheet, price: float, share: float) -> None:
-        """Give up part of its purchases, for a price at which it can surely buy them in the pool."""
-        for leg in self._legs:
-            sheet.up_price[leg], sheet.up_mw[:, leg] = price, -share * sheet.schedule.leg_mw[:, leg]
+    def offer_adjustments(self, sheet: AdjustmentSheet, truthful: Orders, premium: float) -> None:
+        """Do without the flexible part of its purchases, at a premium on the dearest of it."""
+        if self.bids:
+            value = truthful.steps.price[self.bids.start]
+            for leg in self._legs:
+                sheet.up_price[leg] = sheet.down_price[leg] = value + premium * abs(value)
+                sheet.up_mw[:, leg] = sheet.headroom_mw[:, leg]

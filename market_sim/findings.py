@@ -30,7 +30,7 @@ def amount(value: float) -> str:
 
 def _prices(run: Result) -> str:
     first, last = run.years.iloc[0], run.years.iloc[-1]
-    text = f"Loads paid {first.price:,.2f} per MWh in {first.year:.0f}"
+    text = f"The loads' average nodal price was {first.price:,.2f} per MWh in {first.year:.0f}"
     text += f" and {last.price:,.2f} in {last.year:.0f}." if len(run.years) > 1 else "."
     lmp = run.buses.groupby("bus", sort=False).lmp.mean()
     if lmp.max() - lmp.min() > 0.005:

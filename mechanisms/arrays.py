@@ -1,5 +1,7 @@
 """Array types and the few array operations that every mechanism needs."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
@@ -13,7 +15,7 @@ Names = NDArray[np.object_]
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     """Divide elementwise, giving zero where the denominator is zero."""
-    out = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
+    out = np.zeros(np.broadcast(numerator, denominator).shape)
     return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))
 
 
@@ -30,3 +32,13 @@ class Grouping:
     def sum(self, values: Floats) -> Floats:
         """(members,) to (groups,), or (hours, members) to (hours, groups)."""
         return (self.matrix @ values.T).T
+
+
+def sum_by(group: Ints, size: int, values: Floats) -> Floats:
+    """`Grouping(group, size).sum(values)`, for a grouping that is met again every day."""
+    return _grouping(group.astype(np.intp, copy=False).tobytes(), size).sum(values)
+
+
+@lru_cache(maxsize=32)
+def _grouping(group: bytes, size: int) -> Grouping:
+    return Grouping(np.frombuffer(group, np.intp), size)

@@ -1,12 +1,12 @@
 """Bilateral contracts between users: their hourly schedules, and the money that follows relief."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names, ratio
-from mechanisms.clearing.orders import SELL, Orders
+from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names, ratio, sum_by
+from mechanisms.clearing.orders import BUY, SELL, Orders
 from mechanisms.grid.network import Network
 from mechanisms.relief.orders import NO_TRANSACTION, Offers, Transactions
 from mechanisms.relief.relieved import Relieved
@@ -28,20 +28,19 @@ class Contracts:
     def schedule(self, network: Network, demand_mw: Floats, orders: Orders) -> "Schedule":
         """Purchases follow each load's demand, and sales follow them.
 
-        No party commits more than its fixed demand or its available output. What a transaction
+        No party commits more than its demand or its available output. What a transaction
         cannot then cover is left to the pool.
         """
         sells, units = self.mw > 0, len(network.generators)
-        by_user = Grouping(self.user, len(network.user_bus))
+        by_user = partial(sum_by, self.user, len(network.user_bus))
         follows = np.pad(ratio(demand_mw, network.loads.dc_mw).clip(min=0.0), ((0, 0), (units, 0)))
-        steps = orders.steps
-        most_mw = orders.fixed_mw + Grouping(steps.user, len(network.user_bus)).sum(
-            steps.mw * (steps.side == SELL)
-        )
-        room_mw = np.hstack([most_mw[:, :units], -orders.fixed_mw[:, units:]]).clip(min=0.0)
+        steps, users = orders.steps, len(network.user_bus)
+        side = np.where(np.arange(users) < units, SELL, BUY)
+        stepped_mw = sum_by(steps.user, users, steps.mw)
+        room_mw = (side * orders.fixed_mw + stepped_mw).clip(min=0.0)
 
         def within_room(mw: Floats) -> Floats:
-            return mw * np.minimum(ratio(room_mw, by_user.sum(mw)), 1.0)[:, self.user]
+            return mw * np.minimum(ratio(room_mw, by_user(mw)), 1.0)[:, self.user]
 
         def matching(mw: Floats, other_mw: Floats) -> Floats:
             total = self.by_transaction.sum
@@ -49,15 +48,17 @@ class Contracts:
 
         bought_mw = within_room(-self.mw * ~sells * follows[:, self.user])
         sold_mw = within_room(matching(self.mw * sells, bought_mw))
-        spare_mw = (room_mw - by_user.sum(sold_mw)).clip(min=0.0)
-        return Schedule(self, sold_mw - matching(bought_mw, sold_mw), spare_mw)
+        bought_mw = matching(bought_mw, sold_mw)
+        spare_mw = (room_mw - by_user(sold_mw + bought_mw)).clip(min=0.0)
+        spare_mw[:, units:] = (stepped_mw - spare_mw)[:, units:].clip(min=0.0)
+        return Schedule(self, sold_mw - bought_mw, spare_mw)
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     contracts: Contracts
     leg_mw: Floats  # (hours, legs)
-    spare_mw: Floats  # (hours, users): what a generator has left
+    spare_mw: Floats  # (hours, users): unsold capacity, or flexible demand under contract
 
     def transactions(self, network: Network) -> Transactions:
         contracts = self.contracts
@@ -77,10 +78,10 @@ class AdjustmentSheet:
         self.up_mw, self.down_mw = np.zeros((2, len(schedule.leg_mw), len(self.user)))
         self.up_price[legs:], self.up_mw[:, legs:] = must_run_price, schedule.spare_mw[:, must_run]
         self.down_price[legs:] = np.minimum(must_run_price, 0.0)
-        # A unit's spare capacity is shared among its legs, unless the ISO has it under contract.
-        sold_mw = contracts.mw.clip(min=0.0) * ~np.isin(contracts.user, must_run)
-        share = ratio(sold_mw, np.bincount(contracts.user, sold_mw)[contracts.user])
-        self.headroom_mw = schedule.spare_mw[:, contracts.user] * share
+        # A user's spare MW are shared among its legs, unless it is a must-run unit.
+        size_mw = np.abs(schedule.leg_mw) * ~np.isin(contracts.user, must_run)
+        total_mw = sum_by(contracts.user, schedule.spare_mw.shape[1], size_mw)
+        self.headroom_mw = size_mw * ratio(schedule.spare_mw, total_mw)[:, contracts.user]
 
     def offers(self, network: Network) -> Offers:
         contracts = self.schedule.contracts
@@ -114,7 +115,7 @@ class ContractDay:
         relieved = self.relieved
         mw = relieved.adjustment_mw.copy()
         mw[:, : len(self.price)] += relieved.leg_mw
-        return Grouping(self.bidder, users).sum(mw)
+        return sum_by(self.bidder, users, mw)
 
     @cached_property
     def sales(self) -> Floats:

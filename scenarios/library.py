@@ -24,6 +24,8 @@ def find(source: str | Path, file_name: str = "scenario.toml") -> Path:
     path, known = Path(source), {k: v for k, v in bundled().items() if v.name == file_name}
     if (path / file_name).is_file():
         return path / file_name
+    if file_name == "scenario.toml":  # a lesson is a scenario too
+        known |= {k: v for k, v in bundled().items() if v.name == "lesson.toml"}
     if str(source) in known and not path.is_file() and not _holds_tables(path):
         return known[str(source)]
     if not path.exists() and not path.suffix and path.name == str(source):

@@ -9,6 +9,7 @@ from mechanisms.expansion.finance import Finance
 from mechanisms.tariffs.options import TariffOptions
 from scenarios.events import Event, Unit
 from scenarios.fields import Amount, Name, Plugin, Price, Section, Share, Years
+from scenarios.lesson import Game
 
 
 class Bid(Section):
@@ -134,9 +135,7 @@ class Bilateral(Section):
     price: Price | None = None
     """What buyers pay sellers per MWh. By default, each seller's marginal cost."""
     premium: Share = 0.2
-    """A seller asks this share above its cost to go up, and rebates this share below to go down."""
-    adjustable_share: Share = 0.1
-    """The share of its purchases that a buyer offers to give up."""
+    """A party asks this share above its cost or value to go up, and rebates as much below."""
     must_run: dict[str, Price] = {}
     """The contract price of each reliability-must-run generator, by name."""
 
@@ -222,5 +221,6 @@ class Settings(Section):
     expansion: Expansion = Expansion()
     investors: Investors = Investors()
     results: Results = Results()
+    game: Game | None = None
     events: list[Event] = Field([], max_length=10_000)
     """What happens on given days."""

@@ -8,22 +8,32 @@ import numpy as np
 from market_sim.recording.columns import Columns, columns
 from market_sim.result import Result
 from mechanisms.relief.auction import Auction
+from mechanisms.relief.losses import loss_aware_limits
 from mechanisms.relief.relieved import Relieved
 from scenarios.load import load_case
 from scenarios.readers.adjustment_offers import read_adjustment_offers
 from scenarios.readers.transactions import read_transactions
 
 
-def relieve(case: Any, transactions: str | Path, offers: str | Path, rules: Any = "full") -> Result:
+def relieve(
+    case: Any,
+    transactions: str | Path,
+    offers: str | Path,
+    rules: Any = "full",
+    *,
+    losses: bool = False,
+) -> Result:
     """Remove the overloads that bilateral transactions cause, at least cost.
 
-    `rules` is "full", "separation" or "pool". Tables: `burdens`, `adjustments`, `lines`, `charges`.
+    `rules` is "full", "separation" or "pool", and `losses` uses loss-aware flow factors.
+    Tables: `burdens`, `adjustments`, `lines`, `charges`.
     """
     loaded, _ = load_case(case)
     network = loaded.network.live()
     schedule, schedule_notes = read_transactions(transactions, network)
     bids, bid_notes = read_adjustment_offers(offers, network, schedule)
-    relieved = Auction(network, rules).relieve(schedule, bids)
+    limits = loss_aware_limits(network, schedule) if losses else None
+    relieved = Auction(network, rules, limits).relieve(schedule, bids)
     lines = network.lines
     tables = {
         "burdens": _burdens(relieved),

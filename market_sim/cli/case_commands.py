@@ -143,9 +143,10 @@ def relieve(
     rules: Annotated[
         str, typer.Option(metavar="full|separation|pool", help="The auction's constraints.")
     ] = "full",
+    losses: Annotated[bool, typer.Option("--losses", help="Use loss-aware flow factors.")] = False,
     as_json: Json = False,
 ) -> None:
     """Run one adjustment auction for bilateral transactions."""
     from market_sim.cli.output import show
 
-    show(market_sim.relieve(case, transactions, offers, rules), as_json)
+    show(market_sim.relieve(case, transactions, offers, rules, losses=losses), as_json)

@@ -4,7 +4,13 @@ from typing import Annotated
 
 import typer
 
-from market_sim.cli import case_commands, file_commands, run_commands
+from market_sim.cli import (
+    case_commands,
+    file_commands,
+    game_commands,
+    report_commands,
+    run_commands,
+)
 
 app = typer.Typer(
     help="Simulate an electricity market, and who pays for its grid. Try: market-sim run pjm5",
@@ -42,10 +48,12 @@ for name, command in {
     "surplus": case_commands.surplus,
     "tariffs": case_commands.tariffs,
     "relieve": case_commands.relieve,
+    **report_commands.COMMANDS,
     "export": run_commands.export,
     "list": file_commands.list_bundled,
     "new": file_commands.new,
     "check": file_commands.check,
     "convert": file_commands.convert,
+    **game_commands.COMMANDS,
 }.items():
     app.command(name)(command)

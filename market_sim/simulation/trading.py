@@ -44,9 +44,8 @@ def _relieve(
     sheet = AdjustmentSheet(schedule, must_run, np.array(list(keys.must_run.values())))
     for firm in cast.firms:
         firm.offer_adjustments(sheet, costs, keys.premium)
-    dearest = float((costs.price + costs.slope * costs.mw).max(initial=0.0))
     for load in cast.loads:
-        load.offer_adjustments(sheet, dearest * (1 + keys.premium), keys.adjustable_share)
+        load.offer_adjustments(sheet, truthful, keys.premium)
     relieved = desk.auction.relieve(schedule.transactions(desk.network), sheet.offers(desk.network))
     legs = len(scenario.contracts.user)
     at_cost = (sheet.up_price + sheet.down_price)[:legs] / 2

@@ -30,7 +30,8 @@ class World:
         self.plants: dict[str, int] = {}  # likewise, with the first year of each
         self._outages: Counter[tuple[str, str]] = Counter()
         self._fuel_factor = np.ones(len(scenario.network.generators))
-        self._bids = np.array([(bid.share, bid.price) for bid in bids]).reshape(-1, 2).T
+        dearest_first = sorted(bids, key=lambda bid: -bid.price)
+        self._bids = np.array([(bid.share, bid.price) for bid in dearest_first]).reshape(-1, 2).T
 
     @cached_property
     def operating(self) -> Network:

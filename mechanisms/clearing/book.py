@@ -1,10 +1,11 @@
 """Steps arranged as the columns of the clearing program, and solved against the network."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Grouping, Ints, ratio
+from mechanisms.arrays import Bools, Floats, Grouping, Ints, ratio, sum_by
 from mechanisms.clearing.orders import Steps
 from mechanisms.clearing.ties import Ties
 from mechanisms.clearing.watchlist import Watchlist
@@ -31,13 +32,11 @@ class Book:
     """Keeps one solver, and its active sets, for as long as the steps' prices stay the same."""
 
     _solver: HourlySolver
-    _columns: Grouping
 
     def __init__(self, watchlist: Watchlist, exact_ties: bool) -> None:
         self.watchlist, self.exact_ties = watchlist, exact_ties
         self.solver_calls = 0
         self._terms = self._layout = np.zeros(0)
-        self._column = np.array([-1])
 
     def dispatch(self, steps: Steps, fixed_mw: Floats, taken_mw: Floats | None) -> Dispatch:
         """Clear hours that share their prices, around the fixed injections, (hours, buses).
@@ -46,9 +45,10 @@ class Book:
         """
         self._arrange(steps)
         solver, watchlist = self._solver, self.watchlist
-        width, surcharge = np.ascontiguousarray(self._columns.sum(steps.mw)), None
+        by_column = partial(sum_by, self._column, len(self._bus))
+        width, surcharge = np.ascontiguousarray(by_column(steps.mw)), None
         if taken_mw is not None and not solver.program.is_linear:
-            surcharge = self._columns.sum(taken_mw * steps.slope)
+            surcharge = by_column(taken_mw * steps.slope)
         while True:
             if (known := len(solver.program.low)) < len(watchlist.low):
                 solver.add_rows(*self._rows_from(known))
@@ -66,9 +66,7 @@ class Book:
         terms = np.array([grid.network.user_bus[steps.user], steps.side, steps.slope, steps.price])
         if np.array_equal(terms, self._terms):
             return
-        column, merged = _merged(terms)
-        if not np.array_equal(column, self._column):
-            self._column, self._columns = column, Grouping(column, merged.shape[1])
+        self._column, merged = _merged(terms)
         bus, (side, slope, price) = merged[0].astype(np.intp), merged[1:]
         self._terms, self._ties = terms, Ties(grid.island[bus], side, slope, price)
         if np.array_equal(merged[:3], self._layout):

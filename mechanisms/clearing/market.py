@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Grouping, Ints
+from mechanisms.arrays import Floats, Ints, sum_by
 from mechanisms.clearing.book import Book, Dispatch
 from mechanisms.clearing.cleared import Cleared, in_sequence
 from mechanisms.clearing.orders import SELL, Orders, PriceLimits, Steps, last_resorts
@@ -33,7 +33,6 @@ class Market:
         self._watchlist = Watchlist(self.grid)
         self._ordinary = Book(self._watchlist, exact_ties)
         self._emergency = Book(self._watchlist, exact_ties)
-        self._step_user: Ints = np.array([-1])
         self._is_cold = True
 
     @property
@@ -76,7 +75,7 @@ class Market:
             user_mw = user_mw + shed_mw - spilled_mw
         return Cleared(
             self.network,
-            self._with_steps(user_mw, orders.steps, dispatch.accepted_mw),
+            _with_steps(user_mw, orders.steps, dispatch.accepted_mw),
             dispatch.accepted_mw if taken_mw is None else dispatch.accepted_mw + taken_mw,
             shed_mw,
             spilled_mw,
@@ -107,15 +106,6 @@ class Market:
         resorted_mw[(resorts.side != SELL).astype(int), :, resorts.user] = used_mw.T
         return dispatch._replace(accepted_mw=accepted_mw), resorted_mw
 
-    def _with_steps(self, user_mw: Floats, steps: Steps, accepted_mw: Floats) -> Floats:
-        if not np.array_equal(steps.user, self._step_user):
-            self._step_user = steps.user
-            self._traders, trader = np.unique(steps.user, return_inverse=True)
-            self._steps_by_trader = Grouping(trader, len(self._traders))
-        user_mw = user_mw.copy()
-        user_mw[:, self._traders] += self._steps_by_trader.sum(accepted_mw * steps.side)
-        return user_mw
-
     def _impossible(self) -> InputError:
         """With everything shed and spilled only the phase shifters' flows are left."""
         (low, high), flow_mw = self.grid.flow_bounds_mw, self.grid.shifter_flow_mw
@@ -125,3 +115,10 @@ class Market:
             "check those limits and the phase shifts",
             place=f"line {listing(lines)}",
         )
+
+
+def _with_steps(user_mw: Floats, steps: Steps, accepted_mw: Floats) -> Floats:
+    """Only the first users have steps where no load bids, and the rest are left alone."""
+    traders, user_mw = steps.user.max(initial=0) + 1, user_mw.copy()
+    user_mw[:, :traders] += sum_by(steps.user, traders, accepted_mw * steps.side)
+    return user_mw

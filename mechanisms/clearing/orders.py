@@ -72,17 +72,17 @@ class Orders:
     def pool_part(self) -> tuple["Orders", Floats | None]:
         """The orders that the contracts leave, and the MW of each step that they use up.
 
-        A seller fills its contracts from its fixed output first, and then from its steps in order.
+        A user fills its contracts from its fixed MW first, and then from its steps in order.
         """
         if self.firm_mw is None:
             return self, None
-        steps = self.steps
-        offered_mw = steps.mw * (steps.side == SELL)
-        before_mw = np.cumsum(offered_mw, axis=1) - offered_mw
+        steps, side = self.steps, np.sign(self.firm_mw)
+        usable_mw = steps.mw * (steps.side == side[:, steps.user])
+        before_mw = np.cumsum(usable_mw, axis=1) - usable_mw
         before_mw -= before_mw[:, np.searchsorted(steps.user, steps.user)]
-        needed_mw = np.where(self.firm_mw > 0, self.firm_mw - self.fixed_mw, 0.0)
-        taken_mw = np.clip(needed_mw[:, steps.user] - before_mw, 0.0, offered_mw)
-        fixed_mw = self.fixed_mw - self.firm_mw + needed_mw.clip(min=0.0)
+        needed_mw = (side * (self.firm_mw - self.fixed_mw)).clip(min=0.0)
+        taken_mw = np.clip(needed_mw[:, steps.user] - before_mw, 0.0, usable_mw)
+        fixed_mw = self.fixed_mw - self.firm_mw + side * needed_mw
         fixed_mw[np.abs(fixed_mw) < 1e-9] = 0.0
         return Orders(fixed_mw, replace(steps, mw=steps.mw - taken_mw)), taken_mw
 
