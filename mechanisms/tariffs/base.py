@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names, ratio
+from mechanisms.arrays import Bools, Floats, Ints, Names, ratio
 from mechanisms.errors import InputError, listing
 from mechanisms.grid.line_costs import capacity_mw
 from mechanisms.grid.network import Network
@@ -63,6 +63,10 @@ class TariffBase:
     def user_bus(self) -> Ints:
         return self.network.user_bus
 
+    def at_bus(self, values: Floats) -> Floats:
+        """Sum over the users at each bus: (users,) to (buses,)."""
+        return np.bincount(self.user_bus, values, len(self.network.buses)).astype(float)
+
     @cached_property
     def injection_mw(self) -> Floats:
         """What each user puts into the network, before any netting: (users,)."""
@@ -82,8 +86,7 @@ class TariffBase:
         """The MW that each user is charged on, never negative: (users,)."""
         mw = np.abs(self.injection_mw)
         if self.options.netting:
-            at_bus = Grouping(self.user_bus, len(self.network.buses)).sum
-            made, taken = (at_bus(mw * side)[self.user_bus] for side in self.sides)
+            made, taken = (self.at_bus(mw * side)[self.user_bus] for side in self.sides)
             mw *= 1 - ratio(np.minimum(made, taken), np.where(self.supplies, made, taken))
         return without_rounding(mw)
 
@@ -135,7 +138,7 @@ class TariffBase:
         grid = self.sensitivities
         use = self.line_use(self.flow_mw if flow_mw is None else flow_mw, self.capacity_mw)
         potential = grid.potential(ratio(self.line_cost, self.capacity_mw) * use)
-        weight = np.bincount(self.user_bus, self.mw, len(potential))
+        weight = self.at_bus(self.mw)
         weight = np.where(np.bincount(grid.island, weight)[grid.island] > 0, weight, 1.0)
         mean = np.bincount(grid.island, weight * potential) / np.bincount(grid.island, weight)
         return potential - mean[grid.island]

@@ -1,11 +1,13 @@
 """A linear program from arrays, which can be changed and solved again from its last basis."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mechanisms.arrays import Floats
+from mechanisms.arrays import Floats, Ints
 from mechanisms.errors import SolverError
 
 Bounds = tuple[ArrayLike, ...]  # lower, upper
@@ -80,6 +82,22 @@ class LinearProgram:
         solution = self.highs.getSolution()
         return np.array(solution.row_dual), np.array(solution.col_dual)
 
+    def is_only_optimum(self) -> bool:
+        """Whether moving any row or column off the bound that holds it would cost something."""
+        (least, most), (low, high) = self.bounds()
+        pinned = np.append(low == high, least == most)
+        pinned |= np.abs(np.concatenate(self.duals())) > NONZERO_DUAL
+        basic = self.highs.getBasicVariables()[1]
+        pinned[np.where(basic < 0, -1 - basic, len(low) + basic)] = True
+        return bool(pinned.all())
+
+    def add_free_column(self, rows: Ints) -> None:
+        """A new last variable, with a coefficient of one in these rows."""
+        self.highs.addCol(0, -np.inf, np.inf, len(rows), rows.astype(np.int32), np.ones(len(rows)))
+
+    def delete_columns(self, columns: Ints) -> None:
+        self.highs.deleteCols(len(columns), columns.astype(np.int32))
+
     def hold_optimum(self) -> None:
         """Allow only solutions as good as the last, by complementary slackness."""
         solution = self.highs.getSolution()
@@ -88,7 +106,7 @@ class LinearProgram:
         self.bound_rows(tight, (row_value, row_value))
         self.bound_columns(held, (value, value))
 
-    def _run(self, cost: Floats, accepted: tuple[_Status, ...]) -> _Status:
+    def _run(self, cost: Floats, accepted: tuple[Any, ...]) -> Any:
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         for strategy in (self._strategy, _PRIMAL, _DUAL):
             self.highs.setOptionValue("simplex_strategy", strategy)

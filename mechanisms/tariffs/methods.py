@@ -45,7 +45,7 @@ METHODS: dict[str, Method] = {
     "btta": _marginal(
         "btta",
         "the narrowest tariffs at the worst-case flow",
-        most_pairs=50_000,
+        most_pairs=30_000,
         most_line_uses=1_000_000,
     ),
     "mw-mile": _usage("mw_mile", "each user's DC flow against the other side"),

@@ -39,17 +39,19 @@ def _lowest_in_turn(pairs: Pairs, tariffs: sparse.csr_array) -> Floats:
         columns=(0, np.inf),
         scaled=True,
     )
-    unsettled = np.flatnonzero(pairs.active * pairs.share > 0).astype(np.int32)
+    unsettled = np.flatnonzero(pairs.active * pairs.share > 0)
     open_pairs, values, rounds = np.arange(len(pairs)), np.zeros(len(pairs)), 0
     while len(unsettled):
-        program.highs.addCol(0, -np.inf, np.inf, len(unsettled), unsettled, np.ones(len(unsettled)))
+        program.add_free_column(unsettled)
         rounds += 1
         cost = np.append(np.zeros(len(open_pairs) + rounds - 1), -1.0)
         values[open_pairs] = program.optimum(cost)[: len(open_pairs)]
+        if program.is_only_optimum():
+            break
         row_dual, reduced_cost = program.duals()
         binding = np.abs(row_dual[unsettled]) > NONZERO_DUAL
         program.bound_rows(unsettled[binding], (0, 0))
         closed = np.flatnonzero(reduced_cost[: len(open_pairs)] > NONZERO_DUAL)
-        program.highs.deleteCols(len(closed), closed.astype(np.int32))
+        program.delete_columns(closed)
         unsettled, open_pairs = unsettled[~binding], np.delete(open_pairs, closed)
     return values

@@ -19,7 +19,7 @@ def mw_mile(base: TariffBase) -> Tariffs:
 
 def pro_rata_use(base: TariffBase, side: Bools) -> UsePerMw:
     grid = base.sensitivities
-    partners = np.bincount(base.user_bus, _island_share(base, ~side), len(grid.island))
+    partners = base.at_bus(_island_share(base, ~side))
 
     def use(users: Ints) -> Floats:
         injection = -partners * (grid.island == base.user_island[users, None])

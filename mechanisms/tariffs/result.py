@@ -95,7 +95,7 @@ def combine(hours: Sequence[Tariffs], weights: Sequence[float] | Floats | None =
         locational=(part * [hour.locational for hour in hours]).sum(axis=0),
         stamp=(part * [hour.stamp for hour in hours]).sum(axis=0),
         notes=tuple(dict.fromkeys(note for hour in hours for note in hour.notes)),
-        summary=hours[weight.argmax()].summary,
+        summary=hours[int(weight.argmax())].summary,
         find_usage=usage if len(usages) == len(hours) else None,
         find_exchanges=exchanges if len(trades) == len(hours) else None,
     )

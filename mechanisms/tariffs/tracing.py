@@ -43,7 +43,7 @@ class _Trace:
         ends = np.array([lines.from_bus, lines.to_bus])
         into_mw = without_rounding(sign * np.array([from_mw, to_mw]))
         self.ending_mw = base.mw * ~self.members
-        self.through_mw = np.bincount(base.user_bus, self.ending_mw, buses)
+        self.through_mw = base.at_bus(self.ending_mw)
         self.through_mw += np.bincount(ends.ravel(), into_mw.clip(min=0).ravel(), buses)
         leaving = ratio(into_mw.clip(min=0), self.through_mw[ends])
         at_from, at_to = (Grouping(ends[end], buses, leaving[end]).matrix.T for end in (0, 1))

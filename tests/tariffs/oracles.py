@@ -92,5 +92,6 @@ def least(m):
 
 
 def _solved(solver, m):
+    solver.config.solver_options["primal_feasibility_tolerance"] = 1e-9
     result = solver.solve(m, load_solutions=False, raise_exception_on_nonoptimal_result=False)
     return result if result.solution_status.name == "optimal" else None

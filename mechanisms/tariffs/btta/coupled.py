@@ -151,7 +151,7 @@ class Search:
         values = program.optimum(cost / np.abs(cost).max())[len(least) - 2 :]
         move = np.subtract(*np.split(values[2:], 2))
         eased = point.widening.excess - excess(values[:2] * model.pairs.unit, self.bounds)
-        return Step(move, gain @ move + price * eased, program)
+        return Step(move, float(gain @ move) + price * eased, program)
 
     def _line_rows(self, point: Point, radius: float) -> tuple[Floats, Floats, Floats]:
         """For the lines that can reach a limit: their scaled flows, and the room down and up."""

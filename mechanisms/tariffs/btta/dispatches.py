@@ -34,7 +34,7 @@ class Dispatches:
         self.balance = Grouping(grid.island[self.bus], grid.islands).matrix
         self.demand_mw = self.balance @ self._plants.sum(base.generator_mw[self._adjustable])
         self.flow_per_mw = grid.transfer(1.0 * (self.bus[:, None] == np.arange(len(grid.island)))).T
-        self.fixed_flow_mw = grid.flows(np.bincount(base.user_bus, self.fixed_mw, len(grid.island)))
+        self.fixed_flow_mw = grid.flows(base.at_bus(self.fixed_mw))
         self.least_flow_mw, self.most_flow_mw = self._reachable(*grid.flow_bounds_mw)
         balanced = self.demand_mw, self.demand_mw
         self._program = LinearProgram(self.balance, balanced, (self.low_mw, self.high_mw))
