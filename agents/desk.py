@@ -7,6 +7,7 @@ from mechanisms.clearing.orders import PriceLimits
 from mechanisms.grid.network import Network
 from mechanisms.relief.auction import Auction
 from mechanisms.relief.orders import Rules
+from mechanisms.relief.secure import SecureLimits
 
 
 class Desk:
@@ -18,7 +19,9 @@ class Desk:
 
     @cached_property
     def auction(self) -> Auction:
-        return Auction(self.network, self.relief_rules, price_cap=self.limits.cap)
+        grid, security = self.market.grid, self.market.security
+        limits = SecureLimits(grid, security) if security else None
+        return Auction(self.network, self.relief_rules, limits, price_cap=self.limits.cap)
 
     @cached_property
     def sandbox(self) -> Market:

@@ -14,8 +14,10 @@ from mechanisms.clearing.conditions import OrderSheet
 from mechanisms.clearing.orders import CostSteps, Orders
 from mechanisms.contracts import AdjustmentSheet, Contracts
 from mechanisms.errors import InputError
+from mechanisms.grid.network import Network
 from mechanisms.ledger import Ledger
 from mechanisms.metering import MarketDay
+from mechanisms.rights import RightBid, tranches
 
 
 class Firm(Participant):
@@ -58,6 +60,22 @@ class Firm(Participant):
                 sheet.headroom_mw[:, legs],
                 sheet.schedule.leg_mw[:, legs],
             )
+
+    def bid_for_rights(self, network: Network, seen: Floats, dearest: Ints) -> list[RightBid]:
+        """From each unit to the dearest load bus of its island, for the unit's capacity."""
+        units = network.generators
+        return [
+            bid
+            for unit, bus in zip(self.units, units.bus[self.units], strict=True)
+            if units.in_service[unit]
+            for bid in tranches(
+                unit,
+                bus,
+                dearest[bus],
+                min(units.max_mw[unit], 1e6),
+                seen[dearest[bus]] - seen[bus],
+            )
+        ]
 
     def sign(self, contracts: Contracts) -> None:
         self._legs = [

@@ -52,16 +52,24 @@ class Iso(Participant):
         rent: Floats,
         other_surplus: float,
         transcos: Sequence[Transco],
+        loss_surplus: float = 0.0,
     ) -> None:
-        """Hand out the line rents, and carry over what the tariffs raised beyond the fees."""
+        """Hand out the surplus, and carry over what the tariffs raised beyond the fees.
+
+        Where transmission rights were sold, what they brought in takes the place of the part of
+        the surplus that they were paid.
+        """
         network, ledger = self.desk.network, self.ledger
-        left = float(rent.sum()) + other_surplus
+        surplus = float(rent.sum()) + other_surplus
+        left = surplus + ledger.received("rights auction", "rights payout")[ledger.number[ISO]]
+        rent = rent * (left / surplus if surplus > 1e-6 else 1.0)
         for transco in transcos:
             kept = transco.rent_share * float(rent[network.lines.owner == transco.name].sum())
             ledger.post("rent", ISO, transco.name, kept)
             left -= kept
         billing.post_rebate(ledger, left, readings, len(network.generators))
-        over = ledger.received("tariff", "fee", "carry-over")[ledger.accounts == ISO]
+        billing.post_rebate(ledger, loss_surplus, readings, len(network.generators), "loss rebate")
+        over = ledger.received("tariff", "fee", "carry-over")[ledger.number[ISO]]
         ledger.post("carry-over", ISO, CARRY_OVER, over)
         check_iso_closes(ledger, year)
 

@@ -3,10 +3,13 @@
 import mesa
 
 from agents.participant import Participant
+from mechanisms.arrays import Floats, Ints
 from mechanisms.clearing.conditions import OrderSheet
 from mechanisms.clearing.orders import Orders
 from mechanisms.contracts import AdjustmentSheet, Contracts
+from mechanisms.grid.network import Network
 from mechanisms.ledger import Ledger
+from mechanisms.rights import RightBid, tranches
 
 
 class Load(Participant):
@@ -22,6 +25,13 @@ class Load(Participant):
         sheet.fix(self.user, truthful.fixed_mw[:, self.user])
         if self.bids:
             sheet.price(self.bids, truthful.steps.price[self.bids])
+
+    def bid_for_rights(
+        self, network: Network, seen: Floats, cheapest: Ints, mean_mw: float
+    ) -> list[RightBid]:
+        """From the cheapest generator bus of its island, for its mean demand."""
+        bus = network.user_bus[self.user]
+        return tranches(self.user, cheapest[bus], bus, mean_mw, seen[bus] - seen[cheapest[bus]])
 
     def sign(self, contracts: Contracts) -> None:
         self._legs = (contracts.user == self.user).nonzero()[0].tolist()

@@ -32,19 +32,25 @@ class TariffBills:
 
 def post_month(ledger: Ledger, month: Readings, tariffs: TariffBills, generators: int) -> None:
     units, loads = np.split(np.arange(len(month.mwh)), [generators])
-    for kind, income in ("energy", month.energy_income), ("congestion", month.congestion_income):
+    for kind, income in (
+        ("energy", month.energy_income),
+        ("congestion", month.congestion_income),
+        ("loss", month.loss_income),
+    ):
         ledger.post(kind, loads, ISO, -income[loads])
         ledger.post(kind, ISO, units, income[units])
     ledger.post("production", units, SUPPLIERS, month.production_cost[units])
     ledger.post("tariff", np.arange(len(month.mwh)), ISO, tariffs.due(month))
 
 
-def post_rebate(ledger: Ledger, amount: float, year: Readings, generators: int) -> None:
+def post_rebate(
+    ledger: Ledger, amount: float, year: Readings, generators: int, kind: str = "rebate"
+) -> None:
     """Give money back to the loads by their energy, or to all users if the loads took none."""
     weight = (-year.mwh).clip(min=0.0) * (np.arange(len(year.mwh)) >= generators)
     if not weight.any():
         weight = np.abs(year.mwh) if year.mwh.any() else np.ones(len(year.mwh))
-    ledger.post("rebate", ISO, np.arange(len(weight)), amount * weight / weight.sum())
+    ledger.post(kind, ISO, np.arange(len(weight)), amount * weight / weight.sum())
 
 
 def post_contracts(ledger: Ledger, days: Sequence[ContractDay]) -> None:

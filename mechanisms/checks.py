@@ -17,6 +17,8 @@ def check_physics(cleared: Cleared, grid: Sensitivities, first_day: date | None 
     """Every bus balances, and every line is within its limits."""
     network, (low, high) = cleared.network, grid.flow_bounds_mw
     imbalance_mw = network.users_by_bus.sum(cleared.user_mw) - grid.outflow(cleared.flow_mw)
+    if cleared.loss_coefficient is not None:
+        imbalance_mw -= cleared.loss_mw @ abs(grid.incidence) / 2
     overload_mw = np.maximum(cleared.flow_mw - high, low - cleared.flow_mw)
     for excess_mw, names, fault in (
         (np.abs(imbalance_mw), network.buses.name, "bus {} is out of balance"),

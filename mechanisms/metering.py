@@ -21,6 +21,7 @@ class Readings:
     mwh: Floats
     energy_income: Floats
     congestion_income: Floats
+    loss_income: Floats  # contracts pay for their losses too
     production_cost: Floats
     value: Floats  # of the demand served
     days_registered: Floats
@@ -95,14 +96,14 @@ class Period:
 
     @cached_property
     def pool_rent(self) -> Floats:
-        """Shadow price times the flow that no contract causes: (lines,)."""
+        """Shadow price times the flow that no contract causes: (limits,)."""
         cleared, rent = self.cleared, self.cleared.rent.sum(axis=0)
         if self.truthful.firm_mw is not None:
             firm_flow_mw = (
-                self.truthful.firm_mw @ cleared.watched_rows[:, cleared.network.user_bus].T
+                self.truthful.firm_mw @ cleared.limits.rows[:, cleared.network.user_bus].T
             )
             rent -= (cleared.shadow_price * firm_flow_mw).sum(axis=0)
-        return cleared.by_line(rent)
+        return rent
 
     @cached_property
     def readings(self) -> Readings:
@@ -111,10 +112,14 @@ class Period:
         cost[:units] += len(self.truthful) * network.generators.in_service * self.costs.lowest_cost
         fixed_mwh = -self.truthful.fixed_mw.clip(max=0.0).sum(axis=0) - cleared.shed_mw.sum(axis=0)
         is_load = np.arange(len(cost)) >= units
+        has_losses = cleared.loss_coefficient is not None
         return Readings(
             mwh=cleared.user_mw.sum(axis=0),
             energy_income=_earned(self.pool_mw, self.parts.energy, cleared),
             congestion_income=_earned(self.pool_mw, self.parts.congestion, cleared),
+            loss_income=_earned(cleared.user_mw, self.parts.loss, cleared)
+            if has_losses
+            else 0 * cost,
             production_cost=cost * ~is_load,
             value=(self.value_of_load * fixed_mwh - cost) * is_load,
             days_registered=self.is_registered * float(len(self.days)),

@@ -24,7 +24,16 @@ def shifter_term(cleared: Cleared, grid: Sensitivities) -> Floats:
 
     The flow that phase shifters drive earns rent on a full line, and no user pays for it.
     """
-    return -cleared.shadow_price @ grid.shifter_flow_mw[cleared.watched]
+    return -cleared.shadow_price @ cleared.limits.flow(grid.shifter_flow_mw)
+
+
+def loss_surplus(cleared: Cleared, grid: Sensitivities) -> Floats:
+    """Users pay for losses at the margin, which is twice what they cost on average: (hours,)."""
+    if cleared.loss_coefficient is None:
+        return np.zeros(len(cleared.lmp))
+    lines, flow_mw = cleared.network.lines, cleared.flow_mw
+    price = (cleared.lmp[:, lines.from_bus] + cleared.lmp[:, lines.to_bus]) / 2
+    return (price * flow_mw * (flow_mw - 2 * grid.shifter_flow_mw)) @ cleared.loss_coefficient
 
 
 def priority(rent: Floats) -> Ints:
@@ -67,7 +76,7 @@ def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Flo
 
 
 def line_parts(cleared: Cleared, exchanges: Exchanges) -> Floats:
-    """Each watched line's part of each exchange's surplus in one hour: (watched, exchanges)."""
-    rows = cleared.watched_rows[:, cleared.network.user_bus]
+    """Each limit's part of each exchange's surplus in one hour: (limits, exchanges)."""
+    rows = cleared.limits.rows[:, cleared.network.user_bus]
     carried_mw = (rows[:, exchanges.source] - rows[:, exchanges.sink]) * exchanges.mwh
     return cleared.shadow_price[0, :, None] * carried_mw

@@ -9,14 +9,15 @@ from mechanisms.arrays import Ints
 from mechanisms.errors import InputError, suggestion
 from mechanisms.expansion.plants import Plant
 from mechanisms.grid.costs import CostCurve
-from mechanisms.grid.network import Generators, Lines, Network
+from mechanisms.grid.network import Generators, Lines
 from mechanisms.grid.table import Table, number_repeats
 from mechanisms.ledger import OWN_ACCOUNTS
 from scenarios import events
+from scenarios.case import Case
 from scenarios.document import Document, Key
 from scenarios.readers.problems import Problems, quoted
 from scenarios.scenario import FuelChange, Switch
-from scenarios.schema import Settings
+from scenarios.schema import Settings, Storage
 
 
 def row_of(table: Table, name: str, noun: str) -> int:
@@ -29,16 +30,21 @@ def row_of(table: Table, name: str, noun: str) -> int:
 
 class Additions:
     def __init__(
-        self, case: Network, settings: Settings, document: Document, problems: Problems
+        self, case: Case, settings: Settings, document: Document, problems: Problems
     ) -> None:
-        self.network, self._case = case.live(), case
+        self.network, self._case = case.network.live(), case.network
         self._document, self._problems = document, problems
         self.changes: list[Switch | FuelChange] = []
         self.new_lines: list[str] = []
         self.plants: list[Plant] = []
         self.weather: dict[str, str] = {}
         self.annuity: dict[str, float] = {}
+        self.stores: dict[str, Storage] = {}
         self._add_assets(settings)
+        own = [Storage(**store._asdict()) for store in case.stores if settings.market.case_storage]
+        for index, store in enumerate([*settings.storage, *own]):
+            with document.blaming(("storage", index), problems):
+                self._add_store(store)
         self._set_groups("lines", "owner", settings.transcos.owners, ("transcos", "owners"))
         self._set_groups("generators", "firm", settings.generators.firms, ("generators", "firms"))
         for index, event in enumerate(settings.events):
@@ -94,6 +100,14 @@ class Additions:
         if unit.profile != "firm":
             self.weather[name] = unit.profile
         return name
+
+    def _add_store(self, store: Storage) -> None:
+        network = self.network
+        name = _new_name(store.name, f"S{store.bus}", [*self._case.user_name, *network.user_name])
+        bus = row_of(network.buses, store.bus, "bus")
+        added = Generators.of(name=[name], bus=bus, max_mw=0.0, cost=CostCurve((0.0,)))
+        self.network = replace(network, generators=network.generators.append(added))
+        self.stores[name] = store
 
     def _add_line(self, line: events.NewLine) -> str:
         lines, buses = self.network.lines, self.network.buses

@@ -3,6 +3,7 @@
 from calendar import isleap
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +71,14 @@ class TableSource:
     sheet: str | None = None
 
 
+class CaseStore(NamedTuple):
+    name: str
+    bus: str
+    power_mw: float
+    energy_mwh: float
+    efficiency: float  # of the round trip
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     network: Network  # with its out-of-service lines and generators
@@ -79,6 +88,7 @@ class Case:
     demand: Series | None = None  # by load
     availability: Series | None = None  # by generator
     candidates: TableSource | None = None  # lines that could be built, not yet read
+    stores: tuple[CaseStore, ...] = ()
 
     def with_series(self, demand: Series | None, availability: Series | None) -> "Case":
         """The case with these series, and with their files and notes among its own."""

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mechanisms.clearing.orders import CostSteps
+from mechanisms.clearing.notes import option_notes
+from mechanisms.clearing.orders import CostSteps, PriceLimits
 from mechanisms.contracts import Contracts
 from mechanisms.errors import suggestion
 from mechanisms.expansion.planners import PLANNERS
@@ -30,7 +31,7 @@ from scenarios.readers.problems import Problems, quoted
 from scenarios.readers.series import Kind, read_series
 from scenarios.readers.transactions import read_transactions
 from scenarios.scenario import Choices, Scenario, Source
-from scenarios.schema import Settings
+from scenarios.schema import Market, Settings
 
 STRATEGY_NAMES = ("truthful", "markup", "roth-erev", "best-response")
 
@@ -58,6 +59,12 @@ def load_case(source: Any) -> tuple[Case, Settings]:
     case = loader.case()
     loader.problems.check()
     return case, loader.settings
+
+
+def market_rules(keys: Market) -> PriceLimits:
+    return PriceLimits(
+        keys.price_cap, keys.price_floor, keys.losses, keys.security, keys.emergency_factor
+    )
 
 
 def tariff_options(settings: Settings) -> TariffOptions:
@@ -92,7 +99,7 @@ class Loader:
     def scenario(self, name: str) -> Scenario:
         settings, case = self.settings, self.case()
         self.notes += case.notes
-        added = Additions(case.network, settings, self.document, self.problems)
+        added = Additions(case, settings, self.document, self.problems)
         network = self._with_costs(added.network, case)
         candidates = self._candidates(case, network)
         contracts = self._contracts(network)
@@ -119,6 +126,7 @@ class Loader:
                 ("generators", "fuel_prices"), units.fuel_prices, "fuel_price", case, None
             ),
             weather=added.weather,
+            stores=added.stores,
             changes=tuple(added.changes),
             new_lines=tuple(added.new_lines),
             unit_annuity=np.array([added.annuity.get(n, 0.0) for n in network.generators.name]),
@@ -251,6 +259,7 @@ class Loader:
             notes.append(
                 "There is no unit commitment, so units may fall below their minimum output to zero."
             )
+        notes += option_notes(network, market_rules(settings.market))
         first, end = settings.start_year, settings.start_year + settings.years
         if outside := sum(not first <= event.date.year < end for event in settings.events):
             notes.append(

@@ -13,7 +13,7 @@ from mechanisms.grid.network import Network
 from scenarios.case import Series
 from scenarios.document import Key
 from scenarios.plugins import Choice
-from scenarios.schema import Settings
+from scenarios.schema import Settings, Storage
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,7 @@ class Scenario:
     availability: Series | None
     fuel_prices: Series | None
     weather: Mapping[str, str]  # "wind" or "solar", by generator
+    stores: Mapping[str, Storage]  # each is also a generator without capacity
     changes: tuple[Switch | FuelChange, ...]
     new_lines: tuple[str, ...]  # those that events add
     unit_annuity: Floats  # (generators,), zero for the case's own

@@ -8,7 +8,7 @@ from mechanisms.clearing.orders import PriceLimits
 from mechanisms.expansion.finance import Finance
 from mechanisms.tariffs.options import TariffOptions
 from scenarios.events import Event, Unit
-from scenarios.fields import Amount, Name, Plugin, Price, Section, Share, Years
+from scenarios.fields import Amount, Name, Plugin, Price, Section, Share, Size, Years
 from scenarios.lesson import Game
 
 
@@ -45,6 +45,14 @@ class Market(Section):
     """The bus whose price is the energy part. By default the load-weighted average is."""
     minimum_output: bool = False
     """Hold every unit at or above its minimum output, instead of letting it fall to zero."""
+    losses: bool = False
+    """Clear with marginal losses."""
+    security: bool = False
+    """Clear so that no line is overloaded after the outage of any other (N-1)."""
+    emergency_factor: float = Field(1.0, ge=1, le=100)
+    """A line without an emergency rating may carry its limit times this after an outage."""
+    case_storage: bool = False
+    """Also run the case's own storage, such as RTS-GMLC's battery."""
 
     @model_validator(mode="after")
     def _cap_above_floor(self) -> Self:
@@ -192,6 +200,26 @@ class Investors(Section):
     """The premium asked, in standard deviations of the charges quoted for a site so far."""
 
 
+class Rights(Section):
+    auction: bool = False
+    """Auction financial transmission rights each year."""
+
+
+class Storage(Section):
+    name: Name | None = None
+    """By default `S` and its bus."""
+    bus: Name
+    """Where it connects."""
+    power_mw: Size
+    """The most that it can charge or discharge."""
+    energy_mwh: Size
+    """The most that it can hold."""
+    efficiency: float = Field(0.85, gt=0, le=1)
+    """Of the round trip."""
+    forecast: Literal["yesterday", "perfect"] = "yesterday"
+    """It plans on yesterday's prices, or on today's at true costs and without storage."""
+
+
 class Results(Section):
     hourly: bool | None = None
     """Store each hour's prices, flows and dispatch. By default, up to 600 buses."""
@@ -220,6 +248,9 @@ class Settings(Section):
     transcos: Transcos = Transcos()
     expansion: Expansion = Expansion()
     investors: Investors = Investors()
+    rights: Rights = Rights()
+    storage: list[Storage] = Field([], max_length=200)
+    """Stores that buy and sell energy."""
     results: Results = Results()
     game: Game | None = None
     events: list[Event] = Field([], max_length=10_000)

@@ -7,9 +7,16 @@ import numpy as np
 
 from market_sim.recording.columns import Columns, columns
 from market_sim.result import Result
+from mechanisms.clearing.notes import option_notes
+from mechanisms.clearing.orders import PriceLimits
+from mechanisms.errors import InputError
+from mechanisms.grid.contingencies import Contingencies
+from mechanisms.grid.sensitivities import Sensitivities
 from mechanisms.relief.auction import Auction
+from mechanisms.relief.limits import Limits
 from mechanisms.relief.losses import loss_aware_limits
 from mechanisms.relief.relieved import Relieved
+from mechanisms.relief.secure import SecureLimits
 from scenarios.load import load_case
 from scenarios.readers.adjustment_offers import read_adjustment_offers
 from scenarios.readers.transactions import read_transactions
@@ -22,17 +29,25 @@ def relieve(
     rules: Any = "full",
     *,
     losses: bool = False,
+    security: bool = False,
 ) -> Result:
     """Remove the overloads that bilateral transactions cause, at least cost.
 
-    `rules` is "full", "separation" or "pool", and `losses` uses loss-aware flow factors.
+    `rules` is "full", "separation" or "pool", `losses` uses loss-aware flow factors, and `security`
+    relieves overloads after any one outage too.
     Tables: `burdens`, `adjustments`, `lines`, `charges`.
     """
-    loaded, _ = load_case(case)
+    loaded, settings = load_case(case)
     network = loaded.network.live()
     schedule, schedule_notes = read_transactions(transactions, network)
     bids, bid_notes = read_adjustment_offers(offers, network, schedule)
-    limits = loss_aware_limits(network, schedule) if losses else None
+    if losses and security:
+        raise InputError("the auction takes loss-aware factors or N-1 security, not both")
+    limits: Limits | None = loss_aware_limits(network, schedule) if losses else None
+    if security:
+        grid = Sensitivities(network)
+        limits = SecureLimits(grid, Contingencies(grid, settings.market.emergency_factor))
+    notes = option_notes(network, PriceLimits(security=security))
     relieved = Auction(network, rules, limits).relieve(schedule, bids)
     lines = network.lines
     tables = {
@@ -53,7 +68,9 @@ def relieve(
         ),
     }
     summary = {"cost": float(relieved.cost[0]), "status": relieved.status[0]}
-    return Result(summary, tables, (*loaded.notes, *schedule_notes, *bid_notes, *relieved.notes))
+    return Result(
+        summary, tables, (*loaded.notes, *schedule_notes, *bid_notes, *notes, *relieved.notes)
+    )
 
 
 def _burdens(relieved: Relieved) -> Columns:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import market_sim
-from market_sim.cli.options import Case, Json, PriceCap, PriceFloor, ReferenceBus
+from market_sim.cli.options import Case, Json, Losses, PriceCap, PriceFloor, ReferenceBus, Security
 
 
 def clear(
@@ -13,6 +13,8 @@ def clear(
     price_cap: PriceCap = None,
     price_floor: PriceFloor = None,
     reference_bus: ReferenceBus = None,
+    losses: Losses = False,
+    security: Security = False,
     as_json: Json = False,
 ) -> None:
     """Clear one hour: dispatch, prices and their parts, flows and rents."""
@@ -20,7 +22,12 @@ def clear(
 
     show(
         market_sim.clear(
-            case, price_cap=price_cap, price_floor=price_floor, reference_bus=reference_bus
+            case,
+            price_cap=price_cap,
+            price_floor=price_floor,
+            reference_bus=reference_bus,
+            losses=losses or None,
+            security=security or None,
         ),
         as_json,
     )
@@ -31,13 +38,20 @@ def surplus(
     price_cap: PriceCap = None,
     price_floor: PriceFloor = None,
     reference_bus: ReferenceBus = None,
+    losses: Losses = False,
+    security: Security = False,
     as_json: Json = False,
 ) -> None:
     """One hour's surplus by exchange and by line, and the priority list."""
     from market_sim.cli.output import show
 
     result = market_sim.surplus(
-        case, price_cap=price_cap, price_floor=price_floor, reference_bus=reference_bus
+        case,
+        price_cap=price_cap,
+        price_floor=price_floor,
+        reference_bus=reference_bus,
+        losses=losses or None,
+        security=security or None,
     )
     show(result, as_json, None if as_json else ["lines", "exchanges", "loads", "generators"])
 
@@ -144,9 +158,13 @@ def relieve(
         str, typer.Option(metavar="full|separation|pool", help="The auction's constraints.")
     ] = "full",
     losses: Annotated[bool, typer.Option("--losses", help="Use loss-aware flow factors.")] = False,
+    security: Security = False,
     as_json: Json = False,
 ) -> None:
     """Run one adjustment auction for bilateral transactions."""
     from market_sim.cli.output import show
 
-    show(market_sim.relieve(case, transactions, offers, rules, losses=losses), as_json)
+    show(
+        market_sim.relieve(case, transactions, offers, rules, losses=losses, security=security),
+        as_json,
+    )

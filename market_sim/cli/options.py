@@ -34,6 +34,10 @@ ReferenceBus = Annotated[
         metavar="BUS", help="The bus whose price is the energy part; by default the loads' average."
     ),
 ]
+Losses = Annotated[bool, typer.Option("--losses", help="Clear with marginal losses.")]
+Security = Annotated[
+    bool, typer.Option("--security", help="Keep within limits after any one outage (N-1).")
+]
 
 
 def parsed(settings: list[str] | None) -> dict[str, Any]:

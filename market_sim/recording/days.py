@@ -13,7 +13,7 @@ from mechanisms.clearing.prices import average_price
 from mechanisms.clearing.shortages import explain
 from mechanisms.grid.network import Network
 from mechanisms.metering import Period
-from mechanisms.surplus import shifter_term, trace_exchanges
+from mechanisms.surplus import loss_surplus, shifter_term, trace_exchanges
 from scenarios.case import hours_in
 from scenarios.scenario import Scenario
 
@@ -31,7 +31,8 @@ class DayLog:
         )
         self.lines, self.buses = LineTotals(network), BusTotals(network, self.count)
         self.firms = FirmTotals(scenario)
-        self.other_surplus = 0.0  # what the ISO collects beside line rents
+        self.shifter_term = self.loss_surplus = 0.0
+        self._is_secure = scenario.settings.market.security
         self.auctions = AuctionTotals(scenario.contracts, network) if scenario.contracts else None
         self._done = 0
         self._system: list[Columns] = []
@@ -51,7 +52,8 @@ class DayLog:
         self.lines.add(period)
         self.buses.add(period)
         self.firms.add(period, desk)
-        self.other_surplus += float(shifter_term(cleared, grid).sum())
+        self.shifter_term += float(shifter_term(cleared, grid).sum())
+        self.loss_surplus += float(loss_surplus(cleared, grid).sum())
         self._system.append(_system_hours(period))
         for found in explain(cleared, period.truthful, grid):
             key = self.network.buses.name[found.bus], found.kind, found.cause
@@ -67,6 +69,11 @@ class DayLog:
         auctions = self.auctions
         return self.lines.rent + (auctions.line_charges - auctions.line_cost if auctions else 0.0)
 
+    @property
+    def surplus(self) -> float:
+        """From congestion, without the loss surplus."""
+        return float(self.line_rent.sum()) + self.shifter_term
+
     def tables(self) -> Tables:
         hours = {"time": self.time} | stacked(self._system)
         tables = {
@@ -78,6 +85,8 @@ class DayLog:
         if self.auctions:
             hours |= self.auctions.hours()
             tables |= self.auctions.tables()
+        if self._is_secure:
+            tables["contingencies"] = self.lines.contingency_table()
         if self.traces:
             tables["exchanges"] = self._exchanges(np.flatnonzero(hours["is_congested"]))
         if self.keeps_hours:
@@ -122,5 +131,6 @@ def _system_hours(period: Period) -> Columns:
         "highest_lmp": cleared.lmp.max(axis=1),
         "unserved_mw": cleared.shed_mw.sum(axis=1),
         "spilled_mw": cleared.spilled_mw.sum(axis=1),
+        "loss_mw": cleared.loss_mw.sum(axis=1),
         "is_congested": (np.abs(cleared.shadow_price) > 1e-9).any(axis=1),
     }

@@ -1,11 +1,14 @@
 """Running totals of a year's market days, by line, by bus and by firm."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from agents.desk import Desk
-from market_sim.recording.columns import Columns, columns
+from market_sim.recording.columns import Columns, columns, from_rows
 from mechanisms import market_power
-from mechanisms.arrays import Grouping
+from mechanisms.arrays import Floats, Grouping
+from mechanisms.grid.contingencies import INTACT
 from mechanisms.grid.network import Network
 from mechanisms.metering import Period
 from mechanisms.surplus import NEGLIGIBLE_RENT
@@ -18,22 +21,34 @@ class LineTotals:
             (4, len(network.lines))
         )
         self.was_in_service = np.zeros(len(network.lines), dtype=bool)
+        self._name = network.lines.name
+        self._contingencies: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
 
     def add(self, period: Period) -> None:
         cleared, flow_mw = period.cleared, np.abs(period.cleared.flow_mw)
-        self.rent += period.pool_rent
-        self.congested_hours += cleared.by_line(
-            (np.abs(cleared.shadow_price) > NEGLIGIBLE_RENT).sum(axis=0)
-        )
+        self.rent += cleared.by_line(period.pool_rent)
+        binds = np.abs(cleared.shadow_price) > NEGLIGIBLE_RENT
+        lines, binding_limits = cleared.by_watched_line(binds.T.astype(float))
+        self.congested_hours[lines] += (binding_limits > 0).sum(axis=1)
+        for at in np.flatnonzero(binds.any(axis=0) & (cleared.limits.outage != INTACT)):
+            key = cleared.limits.line[at], cleared.limits.outage[at]
+            self._contingencies[key] += period.pool_rent[at], binds[:, at].sum()
         self.carried_mwh += flow_mw.sum(axis=0)
         np.maximum(self.peak_mw, flow_mw.max(axis=0), out=self.peak_mw)
         self.was_in_service |= cleared.network.lines.in_service
+
+    def contingency_table(self) -> Columns:
+        """The pool's rent that each line earned against the outage of another."""
+        rows = (
+            (*self._name[list(key)], *totals) for key, totals in sorted(self._contingencies.items())
+        )
+        return from_rows(rows, line=str, outage=str, rent=float, congested_hours=int)
 
 
 class BusTotals:
     def __init__(self, network: Network, hours: int) -> None:
         self.network, self.hours = network, hours
-        self.lmp, self.energy, self.congestion = np.zeros((3, len(network.buses)))
+        self.lmp, self.energy, self.congestion, self.loss = np.zeros((4, len(network.buses)))
         self.lowest, self.highest = np.full((2, len(network.buses)), [[np.inf], [-np.inf]])
         self.terms: dict[int, np.ndarray] = {}
 
@@ -42,13 +57,11 @@ class BusTotals:
         self.lmp += cleared.lmp.sum(axis=0)
         self.energy += period.parts.energy.sum(axis=0)
         self.congestion += period.parts.congestion.sum(axis=0)
+        self.loss += period.parts.loss.sum(axis=0)
         np.minimum(self.lowest, cleared.lmp.min(axis=0), out=self.lowest)
         np.maximum(self.highest, cleared.lmp.max(axis=0), out=self.highest)
-        if len(binding := np.flatnonzero(cleared.shadow_price.any(axis=0))):
-            for line, terms in zip(
-                cleared.watched[binding], period.parts.line_terms()[binding], strict=True
-            ):
-                self.terms[line] = self.terms.get(line, 0.0) + terms
+        for line, terms in zip(*cleared.by_watched_line(period.parts.line_terms()), strict=True):
+            self.terms[line] = self.terms.get(line, 0.0) + terms
 
     def table(self) -> Columns:
         """Prices are means over the hours."""
@@ -59,7 +72,7 @@ class BusTotals:
             lmp=self.lmp / self.hours,
             energy=self.energy / self.hours,
             congestion=self.congestion / self.hours,
-            loss=0.0,
+            loss=self.loss / self.hours,
             lowest_lmp=self.lowest,
             highest_lmp=self.highest,
             longitude=buses.longitude,

@@ -8,6 +8,7 @@ import numpy as np
 from market_sim.recording import decisions
 from market_sim.recording.columns import Columns, Tables, columns, from_rows, stacked
 from market_sim.recording.days import DayLog
+from market_sim.recording.options import storage_table
 from market_sim.recording.tariffs import user_columns
 from market_sim.simulation.cast import Cast
 from market_sim.simulation.world import World
@@ -32,27 +33,33 @@ class YearRecord:
     log: DayLog
     decided: Decided
 
-    def tables(self) -> Tables:
+    def tables(self, others: Tables) -> Tables:
         logged, ledger = self.log.tables(), self.cast.ledger
-        tables = logged | {
-            "years": self._totals(logged["hours"]),
-            "tariffs": decisions.tariff_table(self.reviewed),
-            "nodal_signal": columns(
-                user=self.reviewed.network.live().user_name, tariff=self.reviewed.nodal.tariff
-            ),
-            "plans": decisions.plan_table(self.decided),
-            "projects": decisions.project_table(self.decided),
-            "plants": decisions.plant_table(self.decided),
-            "notes": decisions.note_table(
-                self.reviewed, self.log.auctions.notes() if self.log.auctions else []
-            ),
-            "lines": self._lines(),
-            "users": self._users(),
-            "firms": self._firms(),
-            "transcos": self._transcos(),
-            "welfare": self._welfare(),
-            "balances": columns(account=ledger.accounts, balance=ledger.balances.copy()),
-        }
+        tables = (
+            logged
+            | others
+            | {
+                "years": self._totals(logged["hours"]),
+                "tariffs": decisions.tariff_table(self.reviewed),
+                "nodal_signal": columns(
+                    user=self.reviewed.network.live().user_name, tariff=self.reviewed.nodal.tariff
+                ),
+                "plans": decisions.plan_table(self.decided),
+                "projects": decisions.project_table(self.decided),
+                "plants": decisions.plant_table(self.decided),
+                "notes": decisions.note_table(
+                    self.reviewed, self.log.auctions.notes() if self.log.auctions else []
+                ),
+                "lines": self._lines(),
+                "users": self._users(),
+                "firms": self._firms(),
+                "transcos": self._transcos(),
+                "welfare": self._welfare(),
+                "balances": columns(account=ledger.accounts, balance=ledger.balances.copy()),
+            }
+        )
+        if self.cast.stores:
+            tables["storage"] = storage_table(self.log.network, self.cast.stores, self._surplus)
         tables["ledger"] = self._entries()  # last, since it empties the year's entries
         return {
             name: table if name in _OWN_YEARS else columns(year=self.year, **table)
@@ -81,7 +88,7 @@ class YearRecord:
     @cached_property
     def _revenue(self) -> Floats:
         """Each generator's, from the pool."""
-        return (self.readings.energy_income + self.readings.congestion_income)[self._units]
+        return self._user_income("energy", "congestion", "loss")[self._units]
 
     def _totals(self, hours: Columns) -> Columns:
         readings, annuities = self.readings, sum(self._annuities.values())
@@ -89,7 +96,7 @@ class YearRecord:
         gain, best = self.decided.gains or (np.nan, np.nan)
         return columns(
             production_cost=readings.production_cost.sum(),
-            surplus=self.log.line_rent.sum() + self.log.other_surplus,
+            surplus=self.log.surplus,
             unserved_mwh=hours["unserved_mw"].sum(),
             allowed_revenue=float(sum(transco.fee for transco in self.cast.transcos)),
             tariff_revenue=self._income("tariff")[ISO],
@@ -105,6 +112,8 @@ class YearRecord:
             peak_mw=hours["demand_mw"].max(),
             price=ratio(hours["price"] @ hours["demand_mw"], demand_mwh),
             spilled_mwh=hours["spilled_mw"].sum(),
+            loss_mwh=hours["loss_mw"].sum(),
+            loss_surplus=self.log.loss_surplus,
             withheld_mw=self._withheld_mw.sum(),
             lerner=market_power.lerner_index(
                 self._revenue.sum(), self._revenue.sum() - firms.overcharge.sum()
@@ -145,7 +154,7 @@ class YearRecord:
         )
 
     def _users(self) -> Columns:
-        """A load's energy, congestion and contracts are what it paid, and a generator's what it earned."""
+        """A load's energy, congestion, loss and contracts are what it paid, and a generator's what it earned."""
         readings, named = self.readings, user_columns(self.log.network)
         sign = np.where(named["side"] == "generator", 1.0, -1.0)
         return columns(
@@ -154,10 +163,12 @@ class YearRecord:
             mwh=sign * readings.mwh + 0.0,
             energy=sign * readings.energy_income + 0.0,
             congestion=sign * readings.congestion_income + 0.0,
+            loss=sign * readings.loss_income + 0.0,
             contracts=sign * self._user_income("contract", "usage", "adjustment") + 0.0,
             production_cost=readings.production_cost,
             tariff_paid=0.0 - self._user_income("tariff"),
-            rebate=self._user_income("rebate"),
+            rebate=self._user_income("rebate", "loss rebate"),
+            rights=self._user_income("rights auction", "rights payout"),
         )
 
     def _firms(self) -> Columns:

@@ -10,6 +10,7 @@ from agents.firm import Firm
 from agents.investor import Investor
 from agents.iso import Iso
 from agents.load import Load
+from agents.store import Store
 from agents.strategies import STRATEGIES, StrategyOptions
 from agents.transco import Transco, TranscoRules
 from market_sim.simulation.world import World
@@ -17,6 +18,7 @@ from mechanisms.expansion.finance import Finance
 from mechanisms.expansion.planners import PLANNERS
 from mechanisms.ledger import Ledger
 from mechanisms.regulation.regimes import REGIMES
+from mechanisms.storage import Battery
 from scenarios.plugins import Choice
 
 
@@ -29,6 +31,7 @@ class Cast:
     loads: list[Load]
     transcos: list[Transco]  # by name, which is the order in which they choose
     investor: Investor
+    stores: list[Store]
 
 
 def create_agents(model: mesa.Model, world: World) -> Cast:
@@ -72,6 +75,16 @@ def create_agents(model: mesa.Model, world: World) -> Cast:
         ],
         [Transco(model, name, ledger, rules) for name in owners],
         Investor(model, ledger, settings.investors.risk_aversion),
+        [
+            Store(
+                model,
+                ledger,
+                network.generators.row[name],
+                from_section(Battery, keys),
+                keys.forecast == "perfect",
+            )
+            for name, keys in scenario.stores.items()
+        ],
     )
     if scenario.contracts:
         model.agents.select(lambda agent: isinstance(agent, Firm | Load)).do(

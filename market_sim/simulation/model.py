@@ -8,8 +8,10 @@ import numpy as np
 from agents.desk import Desk
 from market_sim.recording.columns import Tables
 from market_sim.recording.days import DayLog
+from market_sim.recording.options import rights_table
 from market_sim.recording.year import YearRecord
 from market_sim.simulation.cast import create_agents
+from market_sim.simulation.hedging import auction_rights, settle_rights
 from market_sim.simulation.trading import trade
 from market_sim.simulation.world import World
 from market_sim.simulation.year_end import Decided, decide
@@ -35,6 +37,10 @@ class MarketModel(mesa.Model):
         self.cast.ledger.month = 1
         self._hours = YearHours(self.scenario, year, is_forecast=False)
         self._reviewed = hold_review(self.world, self.cast, year)
+        if self.scenario.settings.rights.auction:
+            self._rights = auction_rights(self.world, self.cast, year)
+        for store in self.cast.stores:
+            store.charged_mwh = store.discharged_mwh = 0.0
         # A new market each year, so that nothing it learnt earlier could tell a resumed run apart.
         self._open_desk()
         self._log = DayLog(self.scenario, self.world.operating, year)
@@ -101,8 +107,13 @@ class MarketModel(mesa.Model):
         for project in world.grid.projects:
             upkeep = cast.finance.upkeep * project.candidate.capital_cost
             cast.ledger.post("upkeep", project.candidate.owner, BUILDERS, upkeep)
-        cast.iso.close_books(year, self._year, log.line_rent, log.other_surplus, cast.transcos)
+        tables = {}
+        if self.scenario.settings.rights.auction:
+            settled = settle_rights(cast, self._rights, log.buses.congestion, log.surplus)
+            tables["rights"] = rights_table(log.network, self._rights, *settled)
+        cast.iso.close_books(
+            year, self._year, log.line_rent, log.shifter_term, cast.transcos, log.loss_surplus
+        )
         decided = decide(world, cast, year, log.line_rent)
-        return decided, YearRecord(
-            year, world, cast, self._reviewed, self._year, log, decided
-        ).tables()
+        record = YearRecord(year, world, cast, self._reviewed, self._year, log, decided)
+        return decided, record.tables(tables)

@@ -1,10 +1,13 @@
-"""One market day: contracts are scheduled and relieved, and then the pool clears around them."""
+"""One market day: contracts are relieved, stores plan, and the pool clears around both."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from agents.desk import Desk
+from agents.store import Store
 from market_sim.simulation.cast import Cast
+from mechanisms.clearing.cleared import Cleared
 from mechanisms.clearing.conditions import Conditions, OrderSheet
 from mechanisms.clearing.orders import Orders
 from mechanisms.contracts import AdjustmentSheet, ContractDay
@@ -18,17 +21,39 @@ def trade(scenario: Scenario, cast: Cast, conditions: Conditions) -> MarketDay:
     contracts = _relieve(scenario, cast, conditions, truthful)
     if contracts:
         truthful = replace(truthful, firm_mw=contracts.firm_mw(len(desk.network.user_bus)))
+    stores = [store for store in cast.stores if desk.network.generators.in_service[store.user]]
+    without = (
+        desk.benchmark.clear(truthful) if any(store.has_foresight for store in stores) else None
+    )
+    for store in stores:
+        truthful.fixed_mw[:, store.user] = store.plan(without)
     sheet = OrderSheet(truthful)
     for firm in cast.firms:
         firm.offer(truthful, sheet)
     for load in cast.loads:
         load.bid(truthful, sheet)
     offered = sheet.orders()
-    day = MarketDay(truthful, offered, desk.market.clear(offered), contracts)
+    day = MarketDay(truthful, offered, _clear(desk, stores, truthful, offered), contracts)
+    for store in stores:
+        store.observe(day.cleared)
     for firm in cast.firms:
         if firm.learns:
             firm.observe(day, desk.sandbox.clear)
     return day
+
+
+def _clear(desk: Desk, stores: list[Store], truthful: Orders, offered: Orders) -> Cleared:
+    """A store whose plan the network cannot carry in full sits the day out."""
+    while True:
+        cleared = desk.market.clear(offered)
+        cut = [
+            s for s in stores if (cleared.shed_mw[:, s.user] + cleared.spilled_mw[:, s.user]).any()
+        ]
+        if not cut:
+            return cleared
+        for store in cut:
+            store.stand_down()
+            truthful.fixed_mw[:, store.user] = offered.fixed_mw[:, store.user] = 0.0
 
 
 def _relieve(

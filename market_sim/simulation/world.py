@@ -8,12 +8,13 @@ import numpy as np
 
 from mechanisms.arrays import Floats, Ints
 from mechanisms.clearing.conditions import Conditions
-from mechanisms.clearing.orders import CostSteps, PriceLimits
+from mechanisms.clearing.orders import CostSteps
 from mechanisms.expansion.outlook import Outlook, representative_hours
 from mechanisms.expansion.plants import with_units
 from mechanisms.expansion.projects import Grid, Project
 from mechanisms.grid.network import Network
 from scenarios.hours import YearHours
+from scenarios.load import market_rules
 from scenarios.scenario import FuelChange, Scenario, Switch
 
 _EVERY_HOUR = slice(None)
@@ -23,7 +24,8 @@ class World:
     def __init__(self, scenario: Scenario) -> None:
         market, bids = scenario.settings.market, scenario.settings.demand.bids
         self.scenario = scenario
-        self.limits = PriceLimits(market.price_cap, market.price_floor)
+        self.limits = market_rules(market)
+        self.lossless = replace(self.limits, losses=False)  # for looking ahead, which must be quick
         self.costs = self._costs_now = CostSteps.of(scenario.network, market.minimum_output)
         self.grid = Grid(scenario.network)  # as registered: outages do not show in it
         self.projects: list[Project] = []  # in service or under way, in the order decided
@@ -83,7 +85,9 @@ class World:
         return representative_hours(net_mw, self.scenario.settings.expansion.hours)
 
     def outlook(self, forecast: YearHours, hours: Ints, weight: Floats) -> Outlook:
-        return Outlook(self.conditions(forecast, hours % forecast.count), weight, self.limits)
+        return Outlook(self.conditions(forecast, hours % forecast.count), weight, self.lossless)
 
     def whole_year(self, forecast: YearHours) -> Outlook:
-        return Outlook(self.conditions(forecast, _EVERY_HOUR), np.ones(forecast.count), self.limits)
+        return Outlook(
+            self.conditions(forecast, _EVERY_HOUR), np.ones(forecast.count), self.lossless
+        )

@@ -50,7 +50,7 @@ def tariff_review(world: World, cast: Cast, grid: Grid, forecast: YearHours) -> 
     by_demand = np.argsort(forecast.total_demand_mw, kind="stable")
     hours = by_demand[np.round(np.array(keys.load_levels) * (forecast.count - 1)).astype(int)]
     line_cost = cast.finance.line_costs(grid, forecast.year)
-    return Review(grid.network, line_cost, world.conditions(forecast, hours), rules, world.limits)
+    return Review(grid.network, line_cost, world.conditions(forecast, hours), rules, world.lossless)
 
 
 def _agree_fees(world: World, cast: Cast, forecast: YearHours) -> None:

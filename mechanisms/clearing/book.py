@@ -9,6 +9,7 @@ from mechanisms.arrays import Bools, Floats, Grouping, Ints, ratio, sum_by
 from mechanisms.clearing.orders import Steps
 from mechanisms.clearing.ties import Ties
 from mechanisms.clearing.watchlist import Watchlist
+from mechanisms.grid.network import Network
 from mechanisms.parametric.hours import HourlySolver
 from mechanisms.parametric.program import Program
 
@@ -16,6 +17,7 @@ from mechanisms.parametric.program import Program
 class Dispatch(NamedTuple):
     accepted_mw: Floats  # (hours, steps)
     flow_mw: Floats  # (hours, lines)
+    lmp: Floats  # (hours, buses)
     multiplier: Floats  # (hours, watchlist rows)
     is_feasible: Bools  # (hours,)
 
@@ -59,14 +61,15 @@ class Book:
             flow_mw = watchlist.grid.flows(fixed_mw + self._by_bus.sum(x))
             if not watchlist.add_overloaded(flow_mw if feasible.all() else flow_mw[feasible]):
                 accepted_mw = steps.mw * ratio(x, width)[:, self._column]
-                return Dispatch(accepted_mw, flow_mw, point.multiplier, feasible)
+                lmp = -point.multiplier @ watchlist.rows
+                return Dispatch(accepted_mw, flow_mw, lmp, point.multiplier, feasible)
 
     def _arrange(self, steps: Steps) -> None:
         grid = self.watchlist.grid
-        terms = np.array([grid.network.user_bus[steps.user], steps.side, steps.slope, steps.price])
+        terms = _terms_of(grid.network, steps)
         if np.array_equal(terms, self._terms):
             return
-        self._column, merged = _merged(terms)
+        self._column, merged = merged_columns(grid.network, steps)
         bus, (side, slope, price) = merged[0].astype(np.intp), merged[1:]
         self._terms, self._ties = terms, Ties(grid.island[bus], side, slope, price)
         if np.array_equal(merged[:3], self._layout):
@@ -82,12 +85,17 @@ class Book:
         return matrix, watchlist.low[first:], watchlist.high[first:]
 
 
-def _merged(terms: Floats) -> tuple[Ints, Floats]:
+def _terms_of(network: Network, steps: Steps) -> Floats:
+    return np.array([network.user_bus[steps.user], steps.side, steps.slope, steps.price])
+
+
+def merged_columns(network: Network, steps: Steps) -> tuple[Ints, Floats]:
     """Each step's column, and each column's bus, side, slope and price.
 
     Equal flat steps at one bus become one column, so that they share pro rata. The last column is
     idle, and is there because HiGHS gives no verdict on a model without any.
     """
+    terms = _terms_of(network, steps)
     order = np.lexsort(terms[::-1])
     ordered = terms[:, order]
     is_new = ordered[2] > 0

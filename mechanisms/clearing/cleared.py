@@ -1,12 +1,15 @@
 """What the market decided for a block of hours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Floats, Grouping, Ints
+from mechanisms.grid.limits import FlowLimits
 from mechanisms.grid.network import Network
+
+_HOURLY = ("user_mw", "accepted_mw", "shed_mw", "spilled_mw", "flow_mw", "lmp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +21,14 @@ class Cleared:
     spilled_mw: Floats  # (hours, users): fixed output not taken
     flow_mw: Floats  # (hours, lines), from-to
     lmp: Floats  # (hours, buses)
-    shadow_price: Floats  # (hours, watched), with the sign of the flow that it holds back
-    watched: Ints  # the lines that can have a shadow price
-    watched_rows: Floats  # (watched, buses): their rows of H
+    shadow_price: Floats  # (hours, limits), with the sign of the flow that it holds back
+    limits: FlowLimits  # those that can have a shadow price
+    loss_coefficient: Floats | None  # (lines,), if the market had losses
+
+    @property
+    def watched(self) -> Ints:
+        """The line of each limit."""
+        return self.limits.line
 
     @property
     def generator_mw(self) -> Floats:
@@ -32,13 +40,25 @@ class Cleared:
         return 0.0 - self.user_mw[:, len(self.network.generators) :]
 
     @property
+    def loss_mw(self) -> Floats:
+        """(hours, lines)"""
+        if self.loss_coefficient is None:
+            return np.broadcast_to(0.0, self.flow_mw.shape)
+        return self.loss_coefficient * self.flow_mw**2
+
+    @property
     def rent(self) -> Floats:
-        """Shadow price times flow: (hours, watched)."""
-        return self.shadow_price * self.flow_mw[:, self.watched]
+        """Shadow price times the flow that it holds: (hours, limits)."""
+        return self.shadow_price * self.limits.flow(self.flow_mw)
 
     def by_line(self, values: Floats) -> Floats:
-        """Spread values over all lines: (watched,) to (lines,)."""
+        """Sum values over each line's limits: (limits,) to (lines,)."""
         return np.bincount(self.watched, values, len(self.network.lines)).astype(float)
+
+    def by_watched_line(self, values: Floats) -> tuple[Ints, Floats]:
+        """The same for arrays, keeping only the lines that have a limit: (limits, n) to (lines, n)."""
+        lines, group = np.unique(self.watched, return_inverse=True)
+        return lines, Grouping(group, len(lines)).matrix @ values
 
 
 def in_sequence(blocks: Sequence[Cleared]) -> Cleared:
@@ -46,14 +66,10 @@ def in_sequence(blocks: Sequence[Cleared]) -> Cleared:
     last = blocks[-1]
     if len(blocks) == 1:
         return last
-    widened = [
-        replace(
-            block,
-            shadow_price=np.pad(
-                block.shadow_price, ((0, 0), (0, len(last.watched) - len(block.watched)))
-            ),
+    joined = {key: np.concatenate([getattr(block, key) for block in blocks]) for key in _HOURLY}
+    shadow_price, start = np.zeros((len(joined["lmp"]), len(last.limits))), 0
+    for block in blocks:
+        shadow_price[start : (start := start + len(block.lmp)), : len(block.limits)] = (
+            block.shadow_price
         )
-        for block in blocks
-    ]
-    hourly = [spec.name for spec in fields(Cleared)][1:-2]
-    return replace(last, **{key: np.vstack([getattr(b, key) for b in widened]) for key in hourly})
+    return replace(last, shadow_price=shadow_price, **joined)

@@ -9,9 +9,11 @@ import numpy as np
 from mechanisms.arrays import Floats, Ints, sum_by
 from mechanisms.clearing.book import Book, Dispatch
 from mechanisms.clearing.cleared import Cleared, in_sequence
+from mechanisms.clearing.losses import LossyBook
 from mechanisms.clearing.orders import SELL, Orders, PriceLimits, Steps, last_resorts
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.errors import InputError, listing
+from mechanisms.grid.contingencies import Contingencies
 from mechanisms.grid.network import Network
 from mechanisms.grid.sensitivities import Sensitivities
 
@@ -30,10 +32,15 @@ class Market:
     ) -> None:
         self.network, self.limits = network, limits or PriceLimits()
         self.grid = Sensitivities(network)
-        self._watchlist = Watchlist(self.grid)
+        self.security = (
+            Contingencies(self.grid, self.limits.emergency_factor) if self.limits.security else None
+        )
+        self._watchlist = Watchlist(self.grid, self.security)
         self._ordinary = Book(self._watchlist, exact_ties)
-        self._emergency = Book(self._watchlist, exact_ties)
-        self._is_cold = True
+        self._emergency = Book(self._watchlist, exact_ties)  # with shedding and spill
+        has_losses = self.limits.losses and (network.lines.resistance > 0).any()
+        self._lossy = LossyBook(self._watchlist) if has_losses else None
+        self._is_cold, self._expects_shortage = True, False
 
     @property
     def solver_calls(self) -> int:
@@ -45,7 +52,9 @@ class Market:
     def clear_in_blocks(self, orders: Orders) -> Iterator[Cleared]:
         """The hours in order, a block at a time, so that a long period needs little memory."""
         price = orders.steps.price
-        size = int(np.clip(BLOCK_CELLS // len(self.network.buses), 24, BLOCK_HOURS))
+        size = (
+            24 if self._lossy else max(24, min(BLOCK_CELLS // len(self.network.buses), BLOCK_HOURS))
+        )
         edges = {*range(0, len(orders), size), len(orders)}
         if self._is_cold:  # one hour is enough to find most of the lines that matter
             edges.add(1)
@@ -53,7 +62,7 @@ class Market:
         if price.ndim == 2:
             edges.update(1 + np.flatnonzero((price[1:] != price[:-1]).any(axis=1)))
         for start, end in pairwise(sorted(edges)):
-            block = orders.during(slice(start, end))
+            block = orders if len(edges) == 2 else orders.during(slice(start, end))
             if price.ndim == 2:
                 block = replace(block, steps=replace(block.steps, price=price[start]))
             yield self._clear_block(block)
@@ -62,17 +71,20 @@ class Market:
         orders, taken_mw = whole.pool_part()
         user_mw = orders.fixed_mw if whole.firm_mw is None else orders.fixed_mw + whole.firm_mw
         fixed_mw = self.network.users_by_bus.sum(user_mw)
-        dispatch = self._ordinary.dispatch(orders.steps, fixed_mw, taken_mw)
-        lmp = -dispatch.multiplier @ self._watchlist.rows
+        dispatch, hours = None, np.arange(len(orders))
+        if not (self._expects_shortage or self._lossy):
+            dispatch = self._ordinary.dispatch(orders.steps, fixed_mw, taken_mw)
+            hours = self._last_resort_hours(dispatch)
         shed_mw = spilled_mw = np.broadcast_to(0.0, user_mw.shape)
-        if len(hours := self._last_resort_hours(dispatch, lmp)):
+        if dispatch is None or len(hours):
             shed_mw, spilled_mw = resorted_mw = np.zeros((2, *user_mw.shape))
             again, resorted_mw[:, hours] = self._clear_with_last_resorts(
                 orders.during(hours), fixed_mw[hours], None if taken_mw is None else taken_mw[hours]
             )
-            dispatch = dispatch.with_hours(hours, again)
-            lmp = -dispatch.multiplier @ self._watchlist.rows
+            dispatch = again if dispatch is None else dispatch.with_hours(hours, again)
             user_mw = user_mw + shed_mw - spilled_mw
+            # Finding an hour infeasible costs a solver call, so a spell of shortage skips that.
+            self._expects_shortage = bool(resorted_mw.any())
         return Cleared(
             self.network,
             _with_steps(user_mw, orders.steps, dispatch.accepted_mw),
@@ -80,14 +92,15 @@ class Market:
             shed_mw,
             spilled_mw,
             dispatch.flow_mw,
-            lmp,
+            dispatch.lmp,
             self._watchlist.shadow_prices(dispatch.multiplier),
-            self._watchlist.lines,
-            self._watchlist.line_rows,
+            self._watchlist.limits,
+            self._lossy.coefficient if self._lossy else None,
         )
 
-    def _last_resort_hours(self, dispatch: Dispatch, lmp: Floats) -> Ints:
+    def _last_resort_hours(self, dispatch: Dispatch) -> Ints:
         """Shedding and spill stay out of the program while every price shows them to be dearer."""
+        lmp = dispatch.lmp
         beyond = (lmp.max(axis=1) > self.limits.cap) | (lmp.min(axis=1) < self.limits.floor)
         return (beyond | ~dispatch.is_feasible).nonzero()[0]
 
@@ -96,11 +109,14 @@ class Market:
     ) -> tuple[Dispatch, Floats]:
         """Also returns the MW shed and the MW spilled: (2, hours, users)."""
         resorts = last_resorts(orders, self.limits)
+        steps = orders.steps.joined(resorts)
         if taken_mw is not None:
             taken_mw = np.pad(taken_mw, ((0, 0), (0, len(resorts.user))))
-        dispatch = self._emergency.dispatch(orders.steps.joined(resorts), fixed_mw, taken_mw)
+        dispatch = self._emergency.dispatch(steps, fixed_mw, taken_mw)
         if not dispatch.is_feasible.all():
             raise self._impossible()
+        if self._lossy:
+            dispatch = self._lossy.dispatch(steps, fixed_mw, taken_mw, dispatch)
         accepted_mw, used_mw = np.hsplit(dispatch.accepted_mw, [len(orders.steps.user)])
         resorted_mw = np.zeros((2, *orders.fixed_mw.shape))
         resorted_mw[(resorts.side != SELL).astype(int), :, resorts.user] = used_mw.T
@@ -108,12 +124,15 @@ class Market:
 
     def _impossible(self) -> InputError:
         """With everything shed and spilled only the phase shifters' flows are left."""
-        (low, high), flow_mw = self.grid.flow_bounds_mw, self.grid.shifter_flow_mw
-        lines = self.network.lines.name[(flow_mw < low) | (flow_mw > high)]
+        limits = self._watchlist.limits
+        flow_mw = limits.flow(self.grid.shifter_flow_mw)
+        lines = self.network.lines.name[
+            limits.line[(flow_mw < limits.low_mw) | (flow_mw > limits.high_mw)]
+        ]
         return InputError(
             "no dispatch meets its rating and angle limits, even with all demand shed; "
             "check those limits and the phase shifts",
-            place=f"line {listing(lines)}",
+            place=f"line {listing(dict.fromkeys(lines))}",
         )
 
 

@@ -18,6 +18,9 @@ class PriceLimits:
 
     cap: float = 10_000.0
     floor: float = -10_000.0
+    losses: bool = False
+    security: bool = False  # N-1
+    emergency_factor: float = 1.0  # on the limit of a line without an emergency rating
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,17 +46,30 @@ class PriceParts:
 
     @cached_property
     def congestion(self) -> Floats:
-        """(hours, buses), exactly zero in an hour without a shadow price."""
-        is_congested = self.cleared.shadow_price.any(axis=1, keepdims=True)
-        return np.where(is_congested, self.cleared.lmp - self.energy, 0.0)
+        """(hours, buses)"""
+        price, rows = self.cleared.shadow_price, self.cleared.limits.rows
+        return (self._at_reference @ self._limit_members)[:, self.island] - price @ rows
+
+    @cached_property
+    def loss(self) -> Floats:
+        """(hours, buses)"""
+        if self.cleared.loss_coefficient is None:
+            return np.broadcast_to(0.0, self.energy.shape)
+        return self.cleared.lmp - self.energy - self.congestion
 
     def line_terms(self) -> Floats:
-        """What each watched line adds to each bus's price, summed over hours: (watched, buses)."""
-        price, rows = self.cleared.shadow_price, self.cleared.watched_rows
-        at_reference = (price * (self.weight @ rows.T)).sum(axis=0)
-        line_island = self.island[self.cleared.network.lines.from_bus[self.cleared.watched]]
-        terms = at_reference[:, None] - price.sum(axis=0)[:, None] * rows
-        return np.where(line_island[:, None] == self.island, terms, 0.0)
+        """What each limit adds to each bus's price, summed over the hours: (limits, buses)."""
+        price, rows = self.cleared.shadow_price.sum(axis=0), self.cleared.limits.rows
+        at_reference = self._at_reference.sum(axis=0)[:, None] * self._limit_members
+        return at_reference[:, self.island] - price[:, None] * rows
+
+    @cached_property
+    def _at_reference(self) -> Floats:
+        return self.cleared.shadow_price * (self.weight @ self.cleared.limits.rows.T)
+
+    @cached_property
+    def _limit_members(self) -> Floats:
+        return self._members[self.cleared.network.lines.from_bus[self.cleared.watched]]
 
 
 def average_price(cleared: Cleared) -> Floats:

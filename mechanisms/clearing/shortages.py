@@ -75,7 +75,7 @@ def _is_cut_off(island: Ints, bus: int) -> bool:
 def _full_lines(cleared: Cleared, shadow_price: Floats, island: Ints, bus: int) -> str:
     lines = cleared.network.lines
     here = island[lines.from_bus[cleared.watched]] == island[bus]
-    names = lines.name[np.sort(cleared.watched[here & (np.abs(shadow_price) > 1e-6)])]
+    names = lines.name[np.unique(cleared.watched[here & (np.abs(shadow_price) > 1e-6)])]
     if len(names) == 1:
         return f"line {names[0]} is full"
     return f"lines {listing(names)} are full" if len(names) else ""

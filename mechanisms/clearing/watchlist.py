@@ -1,76 +1,102 @@
-"""The rows of the clearing program: each island's balance, and the line limits met so far."""
+"""The rows of the clearing program: each island's balance, and the flow limits met so far."""
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Floats, Ints, ratio
+from mechanisms.grid.contingencies import INTACT, OVERLOAD_MW, Contingencies
+from mechanisms.grid.limits import FlowLimits
 from mechanisms.grid.sensitivities import Sensitivities
 
-OVERLOAD_MW = 1e-6
 _ADDED_AT_ONCE = 8
 
 
 class Watchlist:
     """A limit gets its row when it is first broken, and most never are.
 
-    Parallel lines that fill up together share one row and one shadow price, since any other
-    split of it would depend on their order.
+    Limits of parallel lines that are reached together share one row and one shadow price, since
+    any other split of it would depend on their order.
     """
 
-    def __init__(self, grid: Sensitivities) -> None:
-        self.grid = grid
+    def __init__(self, grid: Sensitivities, security: Contingencies | None = None) -> None:
+        self.grid, self.security = grid, security
+        none = np.zeros(0, dtype=np.intp)
+        self.limits = FlowLimits.of(grid, security, none, none)
+        self.leaders = self.limits  # the one limit of each row, after the islands' rows
         self.rows = (grid.island == np.arange(grid.islands)[:, None]).astype(float)
         self.low = self.high = self.shifter_mw = np.zeros(grid.islands)
-        self.lines: Ints = np.zeros(0, dtype=np.intp)
-        self.line_rows: Floats = np.zeros((0, len(grid.island)))  # H, for `lines`
         self._spread = np.zeros((grid.islands, 0))
+        self._known: set[tuple[int, int]] = set()
         low, high = grid.flow_bounds_mw
-        self._unwatched_low, self._unwatched_high = low - OVERLOAD_MW, high + OVERLOAD_MW
+        self._least_mw, self._most_mw = low - OVERLOAD_MW, high + OVERLOAD_MW
 
     def shadow_prices(self, multiplier: Floats) -> Floats:
-        """From the rows' multipliers, (hours, rows), to (hours, len(lines))."""
+        """From the rows' multipliers, (hours, rows), to (hours, limits)."""
         return multiplier @ self._spread
 
     def add_overloaded(self, flow_mw: Floats) -> bool:
-        """Watch the worst overloads of these hours, (hours, lines). False if there are none."""
+        """Watch the worst overloads of these hours, (hours, lines). False if none is new."""
         if not len(flow_mw):
             return False
         most, least = flow_mw.max(axis=0), flow_mw.min(axis=0)
-        excess = np.maximum(most - self._unwatched_high, self._unwatched_low - least)
-        over = np.flatnonzero(excess > 0)
-        severity = excess[over] / (1 + np.maximum(most, -least)[over])
-        for line in over[np.argsort(-severity, kind="stable")[:_ADDED_AT_ONCE]]:
-            if line not in self.lines:
-                self._add(line)
-        return bool(len(over))
+        excess_mw = np.maximum(most - self._most_mw, self._least_mw - least)
+        line = (excess_mw > 0).nonzero()[0]
+        size_mw = 1 + np.maximum(most, -least)
+        if self._add_worst(line, np.full(len(line), INTACT), excess_mw[line] / size_mw[line]):
+            return True
+        if not self.security:
+            return False
+        line, outage, excess_mw = self.security.overloads(flow_mw)
+        return self._add_worst(line, outage, excess_mw / (1 + self.security.limit_mw[line]))
 
-    def _add(self, line: int) -> None:
-        twins, share = self._twins(line)
-        row = self.grid.rows(np.array([line]))
-        row[np.abs(row) < 1e-12] = 0.0
-        low, high = self.grid.flow_bounds_mw
-        self.rows = np.vstack([self.rows, row])
-        self.low, self.high = np.append(self.low, low[line]), np.append(self.high, high[line])
-        self.shifter_mw = np.append(self.shifter_mw, self.grid.shifter_flow_mw[line])
-        self.lines = np.append(self.lines, twins)
-        self.line_rows = np.vstack([self.line_rows, share[:, None] * row])
-        spread = np.zeros((len(self.rows), len(self.lines)))
-        spread[:-1, : -len(twins)], spread[-1, -len(twins) :] = (
-            self._spread,
-            np.sign(share) / np.abs(share).sum(),
-        )
+    def _add_worst(self, lines: Ints, outages: Ints, severity: Floats) -> bool:
+        """One outage for each line at a time, since curing its worst often cures the others."""
+        added: set[int] = set()
+        for at in np.argsort(-severity, kind="stable"):
+            line, outage = int(lines[at]), int(outages[at])
+            if (line, outage) not in self._known and line not in added:
+                self._add(line, outage)
+                added.add(line)
+            if len(added) == _ADDED_AT_ONCE:
+                break
+        return bool(added)
+
+    def _add(self, line: int, outage: int) -> None:
+        twins, share = self._twins(line, outage)
+        leader = twins.take(slice(1))
+        self._known.update(zip(twins.line.tolist(), twins.outage.tolist(), strict=True))
+        self.limits, self.leaders = self.limits.append(twins), self.leaders.append(leader)
+        self.rows = np.concatenate([self.rows, leader.rows])
+        self.low = np.concatenate([self.low, leader.low_mw])
+        self.high = np.concatenate([self.high, leader.high_mw])
+        self.shifter_mw = np.concatenate([self.shifter_mw, leader.flow(self.grid.shifter_flow_mw)])
+        spread = np.zeros((len(self.rows), len(self.limits)))
+        spread[:-1, : -len(twins)] = self._spread
+        spread[-1, -len(twins) :] = np.sign(share) / np.abs(share).sum()
         self._spread = spread
-        self._unwatched_low[twins], self._unwatched_high[twins] = -np.inf, np.inf
 
-    def _twins(self, line: int) -> tuple[Ints, Floats]:
-        """The lines whose limits coincide with this one's, and their flows per MW of its own."""
-        grid, lines = self.grid, self.grid.network.lines
-        start, end = lines.from_bus[line], lines.to_bus[line]
-        along = (lines.from_bus == start) & (lines.to_bus == end)
-        against = (lines.from_bus == end) & (lines.to_bus == start)
-        parallel = np.flatnonzero((along | against) & lines.in_service)
-        share = np.where(along, 1, -1)[parallel] * grid.mw_per_radian[parallel]
-        share /= grid.mw_per_radian[line]
-        room = np.array(grid.flow_bounds_mw)[:, parallel] - grid.shifter_flow_mw[parallel]
-        room = np.sort(room / share, axis=0)
-        same = np.isclose(room, room[:, parallel == line], rtol=1e-11, atol=0).all(axis=0)
-        return parallel[same], share[same]
+    def _twins(self, line: int, outage: int) -> tuple[FlowLimits, Floats]:
+        """This limit and those that coincide with it, and their flows for each MW of its own."""
+        outages = [INTACT] if outage == INTACT else self._parallel(outage)
+        pairs = np.array([(a, b) for a in self._parallel(line) for b in outages if a != b])
+        limits = FlowLimits.of(self.grid, self.security, *pairs.T)
+        if len(limits) == 1:
+            return limits, np.ones(1)
+        share = ratio(limits.rows @ limits.rows[0], limits.rows[0] @ limits.rows[0])
+        room = np.array([limits.low_mw, limits.high_mw]) - limits.flow(self.grid.shifter_flow_mw)
+        room = np.sort(ratio(room, share), axis=0)
+        same = np.isclose(room, room[:, :1], rtol=1e-10, atol=0).all(axis=0) & (share != 0)
+        same &= np.abs(limits.rows - share[:, None] * limits.rows[0]).max(axis=1) < 1e-10
+        same[0], share[0] = True, 1.0
+        return limits.take(same), share[same]
+
+    def _parallel(self, line: int) -> list[int]:
+        """The line itself, and then the others in service between its buses."""
+        lines = self.grid.network.lines
+        ends = lines.from_bus[line], lines.to_bus[line]
+        along, against = (
+            (lines.from_bus == a) & (lines.to_bus == b) for a, b in (ends, ends[::-1])
+        )
+        return [
+            line,
+            *(k for k in np.flatnonzero((along | against) & lines.in_service) if k != line),
+        ]

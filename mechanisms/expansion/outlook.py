@@ -11,6 +11,7 @@ from mechanisms.clearing.conditions import Conditions
 from mechanisms.clearing.market import Market
 from mechanisms.clearing.orders import Orders, PriceLimits
 from mechanisms.expansion.projects import Candidate, Grid
+from mechanisms.grid.contingencies import INTACT
 
 
 def representative_hours(net_demand_mw: Floats, count: int) -> tuple[Ints, Floats]:
@@ -84,10 +85,18 @@ class Outcome:
         its size that is steered at will, whose first MW is worth the price difference.
         """
         cleared, network = self.cleared, self.grid.network
+        lines, limits = network.lines, cleared.limits
+        start, end = network.buses.row[candidate.from_bus], network.buses.row[candidate.to_bus]
+        joins = (lines.from_bus + lines.to_bus == start + end) & (
+            (lines.from_bus == start) | (lines.from_bus == end)
+        )
+        after_outage = limits.outage != INTACT
         if candidate.kind == "uprating":
-            watched = cleared.watched == network.lines.row[candidate.line]
-            worth = np.abs(cleared.shadow_price[:, watched]).sum(axis=1)
+            worth = np.abs(cleared.shadow_price) @ joins[limits.line]
         else:
-            start, end = (network.buses.row[bus] for bus in candidate.corridor)
             worth = np.abs(cleared.lmp[:, start] - cleared.lmp[:, end])
+            # Under N-1 a circuit also stands in for its neighbours, and this is only an estimate.
+            worth += np.abs(cleared.shadow_price) @ (
+                after_outage & (joins[limits.line] | joins[limits.outage])
+            )
         return candidate.added_mw * float(self.outlook.weight @ worth)

@@ -1,0 +1,42 @@
+"""The storage agent."""
+
+import mesa
+import numpy as np
+
+from agents.participant import Participant
+from mechanisms.arrays import Floats
+from mechanisms.clearing.cleared import Cleared
+from mechanisms.ledger import Ledger
+from mechanisms.storage import Battery
+
+
+class Store(Participant):
+    """Plans each day against a price forecast, and then takes whatever the prices turn out to be."""
+
+    def __init__(
+        self, model: mesa.Model, ledger: Ledger, user: int, battery: Battery, has_foresight: bool
+    ) -> None:
+        name = ledger.accounts[user]
+        super().__init__(model, name, ledger, [name])
+        self.user, self.battery, self.has_foresight = user, battery, has_foresight
+        self.charged_mwh = self.discharged_mwh = 0.0  # so far this year
+
+    def plan(self, without_stores: Cleared | None) -> Floats:
+        """The day's injections. The forecast is the day cleared without storage, or yesterday."""
+        if self.has_foresight and without_stores:
+            forecast = self._prices(without_stores)
+        else:
+            forecast = np.array(self.memory.get("prices", [0.0] * 24))
+        self._charge_mw, self._discharge_mw = self.battery.schedule(forecast)
+        return self._discharge_mw - self._charge_mw
+
+    def stand_down(self) -> None:
+        self._charge_mw = self._discharge_mw = np.zeros(24)
+
+    def observe(self, cleared: Cleared) -> None:
+        self.memory["prices"] = self._prices(cleared).tolist()
+        self.charged_mwh += self._charge_mw.sum()
+        self.discharged_mwh += self._discharge_mw.sum()
+
+    def _prices(self, cleared: Cleared) -> Floats:
+        return cleared.lmp[:, cleared.network.user_bus[self.user]]

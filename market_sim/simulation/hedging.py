@@ -1,0 +1,50 @@
+"""The yearly auction of transmission rights, and their settlement."""
+
+import numpy as np
+
+from market_sim.simulation.cast import Cast
+from market_sim.simulation.world import World
+from mechanisms import rights
+from mechanisms.arrays import Floats, Ints
+from mechanisms.clearing.market import Market
+from mechanisms.clearing.prices import PriceParts
+from mechanisms.ledger import ISO
+
+
+def auction_rights(world: World, cast: Cast, year: int) -> rights.Rights:
+    """Agents bid from last year's congestion prices; in the first year, from the ISO's forecast."""
+    network, forecast = world.grid.network, world.forecast(year)
+    market = Market(network, world.lossless)
+    island = market.grid.island
+    if "congestion" in cast.iso.memory:
+        seen = np.array(cast.iso.memory["congestion"])
+    else:
+        outlook = world.outlook(forecast, *world.typical_hours(forecast))
+        seen = outlook.weight @ PriceParts(outlook.outcome(world.grid).cleared, island).congestion
+    units, name = network.generators, network.buses.name
+    cheapest = _best_in_island(units.bus[units.in_service & (units.max_mw > 0)], seen, island, name)
+    dearest = _best_in_island(network.loads.bus[network.loads.dc_mw > 0], -seen, island, name)
+    mean_mw = forecast.demand_mwh / forecast.count
+    bids = [bid for firm in cast.firms for bid in firm.bid_for_rights(network, seen, dearest)]
+    for load, mw in zip(cast.loads, mean_mw, strict=True):
+        bids += load.bid_for_rights(network, seen, cheapest, mw)
+    won = rights.auction(market.grid, market.security, bids)
+    cast.ledger.post("rights auction", won.holder, ISO, won.mw * won.price)
+    return won
+
+
+def settle_rights(
+    cast: Cast, held: rights.Rights, congestion: Floats, surplus: float
+) -> tuple[Floats, Floats]:
+    payout, shortfall = held.payouts(congestion, surplus)
+    cast.ledger.post("rights payout", ISO, held.holder, payout)
+    cast.iso.memory["congestion"] = congestion.tolist()
+    return payout, shortfall
+
+
+def _best_in_island(buses: Ints, score: Floats, island: Ints, name: np.ndarray) -> Ints:
+    """For every bus, the one of `buses` in its island with the lowest score, or else itself."""
+    best = np.arange(len(island))
+    for bus in sorted(set(buses), key=lambda bus: (round(score[bus], 3), name[bus]), reverse=True):
+        best[island == island[bus]] = bus
+    return best

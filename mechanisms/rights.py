@@ -1,0 +1,70 @@
+"""Financial transmission rights: point-to-point obligations for every hour of a year (Hogan, 1992)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Grouping, Ints
+from mechanisms.clearing.watchlist import Watchlist
+from mechanisms.grid.contingencies import Contingencies
+from mechanisms.grid.sensitivities import Sensitivities
+from mechanisms.parametric.hours import HourlySolver
+from mechanisms.parametric.program import Program
+
+
+class RightBid(NamedTuple):
+    holder: int  # a position among the users
+    source: int  # a bus
+    sink: int
+    mw: float
+    price: float  # the most that it pays for one MW for the year
+
+
+@dataclass(frozen=True, eq=False)
+class Rights:
+    holder: Ints  # (rights,)
+    source: Ints
+    sink: Ints
+    mw: Floats
+    price: Floats  # of one MW for the year
+
+    def payouts(self, congestion: Floats, surplus: float) -> tuple[Floats, Floats]:
+        """What each is paid, and what it is left short, from each bus's congestion price summed
+        over the year. If the surplus cannot cover them, all that are owed lose the same share."""
+        due = self.mw * (congestion[self.sink] - congestion[self.source])
+        owed, gap = due.clip(min=0.0), due.sum() - surplus
+        is_short = gap > 1e-9 * owed.sum() > 0
+        shortfall = owed * min(gap / owed.sum(), 1.0) if is_short else np.zeros(len(due))
+        return due - shortfall, shortfall
+
+
+def auction(
+    grid: Sensitivities, security: Contingencies | None, bids: Sequence[RightBid]
+) -> Rights:
+    """Award the most valuable rights that could all flow at once, at the limits' shadow prices."""
+    holder, source, sink = np.array([bid[:3] for bid in bids], dtype=np.intp).reshape(-1, 3).T
+    most_mw, value = np.array([bid[3:] for bid in bids], dtype=float).reshape(-1, 2).T
+    watchlist, buses = Watchlist(grid, security), len(grid.island)
+    mw = price = np.zeros(len(bids))
+    while len(bids):
+        matrix = watchlist.rows[:, source] - watchlist.rows[:, sink]
+        # A faint slope makes equal bids share pro rata, whatever their order.
+        program = Program(
+            -value, 1e-6 * value.max() / most_mw, matrix, watchlist.low, watchlist.high
+        )
+        point, is_feasible = HourlySolver(program).solve(watchlist.shifter_mw[None], most_mw[None])
+        mw, price = point.x[0], point.multiplier[0] @ matrix
+        injection_mw = Grouping(source, buses).sum(mw) - Grouping(sink, buses).sum(mw)
+        if not is_feasible[0] or not watchlist.add_overloaded(grid.flows(injection_mw)[None]):
+            break
+    won = mw > 1e-6
+    return Rights(holder[won], source[won], sink[won], mw[won], price[won] + 0.0)
+
+
+def tranches(holder: int, source: int, sink: int, mw: float, worth: float) -> list[RightBid]:
+    """A bidder pays the spread that it has seen for the first third, and less for more."""
+    if mw <= 0 or worth <= 1e-3:
+        return []
+    return [RightBid(holder, source, sink, mw / 3, share * worth) for share in (1.0, 0.8, 0.6)]
