@@ -128,6 +128,14 @@ def test_a_coupled_search_does_not_depend_on_row_order(netting):
     assert_allclose(first.tariff, [tariff[name] for name in base.network.user_name], atol=1e-5)
 
 
+def test_rounding_error_in_the_base_does_not_steer_the_search():
+    base = bounded(base_of(random_network(164, islands=2), generator_share=0.3, min_output=0), 0.7)
+    nudged = replace(base, generator_mw=np.nextafter(base.generator_mw, 0))
+    first, second = (set_tariffs("btta", b) for b in (base, nudged))
+    assert first.summary["region"] != "decoupled"
+    assert first.mw.tolist() == second.mw.tolist()
+
+
 def test_the_tightest_bounds_reported_can_be_kept():
     chosen = {"directions": "listed", "min_output": 0}
     failed = set_tariffs("btta", reference_base("six_bus_btta", bounds=(0, 6), **chosen))

@@ -36,9 +36,9 @@ class Point:
         return self.widening.excess <= HOLDS * self.widening.model.pairs.unit
 
     @property
-    def rank(self) -> tuple[bool, float]:
-        """Greater is better: the bounds come first."""
-        return self.holds, self.flow_sum_mw if self.holds else -self.widening.excess
+    def rank(self) -> tuple[float, float]:
+        """Greater is better: the least excess, to six figures, and then the most flow."""
+        return 0.0 if self.holds else -float(f"{self.widening.excess:.6g}"), self.flow_sum_mw
 
     def merit_mw(self, price: float) -> float:
         return self.flow_sum_mw - price * self.widening.excess

@@ -142,10 +142,19 @@ def _in_standard_order(base: TariffBase) -> tuple[TariffBase, Ints, Floats]:
     loads = replace(network.loads, bus=moved[network.loads.bus])
     buses = replace(network.buses.take(bus_order), is_reference=np.arange(len(moved)) == 0)
 
-    by_line = np.lexsort((base.line_cost, lines.limit_mw, lines.reactance, ends[1], ends[0]))
-    by_unit = np.lexsort((units.min_mw, units.max_mw, units.bus))
-    by_load = np.lexsort((base.load_mw, loads.bus))
+    cost, generator_mw, load_mw = map(_rounded, (base.line_cost, base.generator_mw, base.load_mw))
+    by_line = np.lexsort(
+        (cost, lines.shift_deg, lines.limit_mw, lines.reactance * lines.tap, ends[1], ends[0])
+    )
+    by_unit = np.lexsort((generator_mw, units.min_mw, units.max_mw, units.bus))
+    by_load = np.lexsort((load_mw, loads.bus))
     tables = buses, lines.take(by_line), units.take(by_unit), loads.take(by_load)
-    arrays = base.line_cost[by_line], base.generator_mw[by_unit], base.load_mw[by_load]
+    arrays = cost[by_line], generator_mw[by_unit], load_mw[by_load]
     ordered = TariffBase(Network(*tables, network.base_mva), *arrays, base.options)
     return ordered, by_unit, sign[by_line]
+
+
+def _rounded(values: Floats) -> Floats:
+    """Drop the last digits, which depend on the order in which the caller summed its rows."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(mantissa.round(11), exponent)
