@@ -43,12 +43,15 @@ class Review:
             return self._tariffs(method, method), None
         except PowerFlowError as error:
             tariffs = self._tariffs(STAND_IN, method)
-            note = f"{error} The method {STAND_IN} was used instead, on the same dispatch."
+            note = (
+                f"WARNING: {STAND_IN} was used in place of {method}, on the same dispatch: {error}."
+            )
             return replace(tariffs, notes=(note, *tariffs.notes)), STAND_IN
 
     def recovering(self, tariffs: Tariffs, revenue: float) -> Tariffs:
         """Move the stamps, and leave the locational signal, so that charges sum to `revenue`."""
-        is_generator = np.arange(len(tariffs.mw)) < len(self._live.generators)
+        base = TariffBase(self._live, self.line_cost, *self._pro_rata_hours[0])
+        is_generator = base.supplies
         share = self.rules.options.generator_share
         side_mw = np.bincount(is_generator, tariffs.mw, 2)
         part = np.array([1 - share, share]) * (side_mw > 0)

@@ -49,7 +49,8 @@ def run(
         folder = default_folder(loaded.name, resume) if out is None else Path(out)
         # One thread is faster on matrices this small, and its rounding is the same everywhere.
         with claimed(folder, MANIFEST, resume), threadpool_limits(1):
-            simulate(loaded, ResultsFolder(folder), progress)
+            with ResultsFolder(folder) as results:
+                simulate(loaded, results, progress)
     return open_run(folder)
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import filelock
 import tomli_w
@@ -31,7 +31,7 @@ def default_folder(name: str, resume: bool) -> Path:
     """`results/NAME`, then `results/NAME-2`, and so on: the first free one, or the last used."""
     last = folder = Path("results", name)
     numbers = count(2)
-    while folder.exists():
+    while folder.is_file() or any(path.name != LOCK for path in folder.glob("*")):
         last, folder = folder, Path("results", f"{name}-{next(numbers)}")
     return last if resume else folder
 
@@ -80,6 +80,19 @@ def package_versions() -> dict[str, str]:
 class ResultsFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._is_new = not (path / MANIFEST).exists()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """A new run that fails in its first year leaves nothing in the way of the corrected one."""
+        if isinstance(error, Exception) and self._is_new and not finished_years(self.path):
+            for name in "years", "inputs":
+                shutil.rmtree(self.path / name, ignore_errors=True)
+            for name in "scenario.toml", MANIFEST:
+                (self.path / (name + files.DRAFT)).unlink(missing_ok=True)
+                (self.path / name).unlink(missing_ok=True)
 
     def begin(self, scenario: Scenario) -> None:
         """Record the scenario, or make sure that it is the one that the folder was begun with."""

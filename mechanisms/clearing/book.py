@@ -51,18 +51,24 @@ class Book:
         width, surcharge = np.ascontiguousarray(by_column(steps.mw)), None
         if taken_mw is not None and not solver.program.is_linear:
             surcharge = by_column(taken_mw * steps.slope)
+        is_last_pass = not (self.exact_ties and len(self._ties.columns))
         while True:
             if (known := len(solver.program.low)) < len(watchlist.low):
                 solver.add_rows(*self._rows_from(known))
             offset, calls = fixed_mw @ watchlist.rows.T + watchlist.shifter_mw, solver.solver_calls
             point, feasible = solver.solve(offset, width, surcharge)
             self.solver_calls += solver.solver_calls - calls
-            x = self._ties.share(solver.program, point, offset, width, self.exact_ties)
+            x = self._ties.share(
+                solver.program, point, offset, width, self.exact_ties and is_last_pass
+            )
             flow_mw = watchlist.grid.flows(fixed_mw + self._by_bus.sum(x))
-            if not watchlist.add_overloaded(flow_mw if feasible.all() else flow_mw[feasible]):
+            if watchlist.add_overloaded(flow_mw if feasible.all() else flow_mw[feasible]):
+                continue
+            if is_last_pass:
                 accepted_mw = steps.mw * ratio(x, width)[:, self._column]
                 lmp = -point.multiplier @ watchlist.rows
                 return Dispatch(accepted_mw, flow_mw, lmp, point.multiplier, feasible)
+            is_last_pass = True  # the ties' QP waits until most rows are known
 
     def _arrange(self, steps: Steps) -> None:
         grid = self.watchlist.grid

@@ -9,6 +9,7 @@ from mechanisms.clearing.orders import Steps
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.errors import SolverError
 from mechanisms.grid.network import Network
+from mechanisms.parametric.interior import interior_point
 
 _SETTLED_MW = 1e-5
 _MOST_ROUNDS = 60
@@ -74,8 +75,6 @@ class LossyBook:
     def _solve(
         self, columns: tuple, fixed_mw: Floats, flow_mw: Floats, lmp: Floats
     ) -> tuple[Floats, ...]:
-        import piqp
-
         (supply, cost, slope, width), hours, lines = columns, len(lmp), self.network.lines
         flow, leaving = self._stack(hours)
         marginal, own_mw = (self.coefficient * flow_mw).ravel(), np.tile(self._own_mw, hours)
@@ -86,40 +85,31 @@ class LossyBook:
         # At a price near zero the losses cost nothing, and any positive curvature will steady them.
         worth = np.maximum(np.abs(lmp[:, lines.from_bus] + lmp[:, lines.to_bus]), 1e-2)
         curved = flow.T @ sparse.diags_array((self.coefficient * worth).ravel())
-        limits, angles = self.watchlist.leaders, flow.shape[1]
+        limits, unbounded = self.watchlist.leaders, np.full(flow.shape[1], np.inf)
         watched = sparse.kron(
             sparse.eye_array(hours),
             self._flow[limits.line] + sparse.diags_array(limits.factor) @ self._flow[limits.outage],
         )
 
-        solver = piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
-        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-14
-        solver.setup(
-            sparse.csc_matrix(sparse.block_diag([sparse.diags_array(slope), curved @ flow])),
-            np.concatenate([cost, curved @ (own_mw - flow_mw.ravel())]),
-            sparse.csc_matrix(sparse.hstack([supply, -drawn @ flow])),
-            demand_mw,
-            sparse.csc_matrix(
-                sparse.hstack([sparse.csr_array((watched.shape[0], len(cost))), watched])
+        result = interior_point(
+            (
+                sparse.block_diag([sparse.diags_array(slope), curved @ flow]),
+                np.concatenate([cost, curved @ (own_mw - flow_mw.ravel())]),
             ),
-            *(
-                np.tile(bound - limits.flow(self._own_mw), hours)
-                for bound in (limits.low_mw, limits.high_mw)
+            (sparse.hstack([supply, -drawn @ flow]), demand_mw),
+            (
+                sparse.hstack([sparse.csr_array((watched.shape[0], len(cost))), watched]),
+                np.tile(limits.low_mw - limits.flow(self._own_mw), hours),
+                np.tile(limits.high_mw - limits.flow(self._own_mw), hours),
             ),
-            np.concatenate([np.zeros(len(cost)), np.full(angles, -np.inf)]),
-            np.concatenate([width, np.full(angles, np.inf)]),
+            (np.concatenate([np.zeros(len(cost)), -unbounded]), np.concatenate([width, unbounded])),
         )
-        solver.solve()
-        result = solver.result
-        if not max(result.info.primal_res, result.info.dual_res) < 1e-6:
+        if not (result.info.primal_res < 1e-6 and result.info.dual_res < 1e-6):
             raise SolverError("no dispatch could be found that covers the losses within the limits")
-        shadow = (result.z_u - result.z_l).reshape(hours, -1)
-        multiplier = np.pad(
-            shadow * (np.abs(shadow) > _NOISE), ((0, 0), (self.watchlist.grid.islands, 0))
-        )
+        shadow, islands = result.row_dual.reshape(hours, -1), self.watchlist.grid.islands
+        multiplier = np.pad(shadow * (np.abs(shadow) > _NOISE), ((0, 0), (islands, 0)))
         flow_mw = (flow @ result.x[len(cost) :] + own_mw).reshape(hours, -1)
-        return result.x[: len(cost)].copy(), flow_mw, -result.y.reshape(hours, -1), multiplier
+        return result.x[: len(cost)], flow_mw, -result.y.reshape(hours, -1), multiplier
 
     def _stack(self, hours: int) -> tuple[sparse.sparray, sparse.sparray]:
         """For all the hours: the flows from the angles, and what leaves each bus from the flows."""

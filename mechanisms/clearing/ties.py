@@ -6,6 +6,8 @@ from mechanisms.arrays import Bools, Floats, Ints, ratio
 from mechanisms.parametric.hours import HourlySolver
 from mechanisms.parametric.program import PRICE_TOLERANCE, Point, Program
 
+MOST_TIED = 500  # columns in the QP; with more, the solver's choice stands
+
 
 class Ties:
     """The flat columns that have the same island, side and price as another.
@@ -51,6 +53,8 @@ def _most_even(
     program: Program, tied: Ints, x: Floats, width: Floats, activity: Floats, binds: Bools
 ) -> Floats:
     """Minimise the sum of x^2 / width over the optima: those that keep priced rows binding."""
+    if len(tied) > MOST_TIED:
+        return x
     matrix = program.matrix[:, tied]
     low = np.where(binds, activity, np.minimum(program.low, activity))
     high = np.where(binds, activity, np.maximum(program.high, activity))

@@ -44,6 +44,8 @@ class HourlySolver:
         `surcharge`, (hours, columns), adds to the prices of a QP's sloped columns.
         """
         block, is_feasible = Block(offset, width, surcharge), np.ones(len(offset), dtype=bool)
+        if (rounding := 1e-14 * np.abs(offset).max(initial=0.0)) > self.program.tolerance:
+            self.program = replace(self.program, tolerance=rounding)
         bar = self._try_known_sets(block)
         while block.is_open.any():
             hour, slot = int(block.is_open.argmax()), self._planes.next_slot
@@ -56,8 +58,9 @@ class HourlySolver:
             if len(likely := (block.is_open & (height >= bar)).nonzero()[0]):
                 self._sets.attempt(self.program, block, likely, np.full(len(likely), slot))
             bar = np.maximum(bar, _just_below(height))
+        x, multiplier = block.point
         return Point(
-            np.minimum(np.maximum(block.point.x, 0.0), block.width), block.point.multiplier
+            np.minimum(x * (x > self.program.tolerance), block.width), multiplier
         ), is_feasible
 
     def _forget(self) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mechanisms.arrays import Bools, Floats
-from mechanisms.parametric.program import MW_TOLERANCE, PRICE_TOLERANCE, Point, Program
+from mechanisms.parametric.program import PRICE_TOLERANCE, Point, Program
 
 # A column flatter than this stays an unknown: dividing by its slope would lose too many digits.
 _STEEP = 1e-4
@@ -13,8 +13,8 @@ def suggested_bounds(program: Program, near: Point, offset: Floats, width: Float
     """Which bound each column, then each row, heads for: -1 the lower, 1 the upper, 0 neither."""
     x = near.x - program.reduced_cost(*near)
     row = program.matrix @ near.x + offset + near.multiplier
-    at_low = np.append(x <= MW_TOLERANCE, row <= program.low + MW_TOLERANCE)
-    at_high = np.append(x >= width - MW_TOLERANCE, row >= program.high - MW_TOLERANCE)
+    at_low = np.append(x <= program.tolerance, row <= program.low + program.tolerance)
+    at_high = np.append(x >= width - program.tolerance, row >= program.high - program.tolerance)
     at_high[len(x) :] |= program.low == program.high
     return np.where(at_high, 1, -1 * at_low).astype(np.int8)
 
@@ -31,7 +31,7 @@ def next_bounds(
     bounds[: len(system.bounds)] = system.bounds  # rows may have been added since
     activity = program.matrix @ end.x + offset
     residual = activity[system.binding] - system.target
-    is_stuck = np.abs(residual).max(initial=0.0) > MW_TOLERANCE
+    is_stuck = np.abs(residual).max(initial=0.0) > program.tolerance
     goal = end.multiplier.copy()
     if is_stuck:  # no free column can close the gap, so the prices must move until one is freed
         goal[system.binding] += 1e6 * residual / np.abs(residual).max()
@@ -106,12 +106,12 @@ class KktSystem:
         x, multiplier = point
         reduced, activity = program.reduced_cost(x, multiplier), x @ program.matrix.T + offset
         column_fails = (
-            ((reduced > PRICE_TOLERANCE) & (x > MW_TOLERANCE))
-            | ((reduced < -PRICE_TOLERANCE) & (x < width - MW_TOLERANCE))
-            | (x < -MW_TOLERANCE)
-            | (x > width + MW_TOLERANCE)
+            ((reduced > PRICE_TOLERANCE) & (x > program.tolerance))
+            | ((reduced < -PRICE_TOLERANCE) & (x < width - program.tolerance))
+            | (x < -program.tolerance)
+            | (x > width + program.tolerance)
         )
-        row_fails = (np.abs(activity[:, self.binding] - self.target) > MW_TOLERANCE) | (
+        row_fails = (np.abs(activity[:, self.binding] - self.target) > program.tolerance) | (
             self.sign * multiplier[:, self.binding] < -PRICE_TOLERANCE
         )
         return program.allows(activity) & ~column_fails.any(axis=1) & ~row_fails.any(axis=1)

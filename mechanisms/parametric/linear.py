@@ -5,7 +5,7 @@ import numpy as np
 from mechanisms.arrays import Floats, Ints
 from mechanisms.parametric.block import Block
 from mechanisms.parametric.planes import with_room
-from mechanisms.parametric.program import MW_TOLERANCE, PRICE_TOLERANCE, Point, Program
+from mechanisms.parametric.program import PRICE_TOLERANCE, Point, Program
 from mechanisms.parametric.solvers import WarmModel
 
 
@@ -58,7 +58,9 @@ class Bases:
             x, (pair, self._marginal[slots]), (self._inverse[slots] @ gap[:, :, None])[:, :, 0]
         )
         marginal = pair, self._marginal[slots]
-        within = (x[marginal] >= -MW_TOLERANCE) & (x[marginal] <= width[marginal] + MW_TOLERANCE)
+        within = (x[marginal] >= -program.tolerance) & (
+            x[marginal] <= width[marginal] + program.tolerance
+        )
         is_optimal = within.all(axis=1) & program.allows(x @ program.matrix.T + offset)
         self._multiplier = with_room(self._multiplier, 0, offset.shape[1])
         block.close(hours, Point(x, self._multiplier[slots]), is_optimal)

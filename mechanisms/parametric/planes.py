@@ -18,7 +18,7 @@ class Planes:
 
     def __init__(self, program: Program) -> None:
         self._planes = np.zeros((0, 1 + sum(program.matrix.shape)))
-        self._most = int(np.clip(MOST_CELLS // (self._planes.shape[1] + 2500), 16, MOST_SETS))
+        self._most = min(MOST_SETS, max(16, MOST_CELLS // (self._planes.shape[1] + 2500)))
         self._added = 0
 
     @property

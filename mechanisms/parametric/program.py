@@ -25,6 +25,7 @@ class Program:
     matrix: Floats  # (rows, columns)
     low: Floats  # (rows,)
     high: Floats  # (rows,)
+    tolerance: float = MW_TOLERANCE  # raised only where the numbers are too large to meet it
 
     @cached_property
     def is_linear(self) -> bool:
@@ -44,9 +45,9 @@ class Program:
 
     def allows(self, activity: Floats) -> np.ndarray:
         """Whether each hour's row activities, (hours, rows), are within bounds: (hours,)."""
-        return ((activity >= self.low - MW_TOLERANCE) & (activity <= self.high + MW_TOLERANCE)).all(
-            axis=-1
-        )
+        return (
+            (activity >= self.low - self.tolerance) & (activity <= self.high + self.tolerance)
+        ).all(axis=-1)
 
 
 class Point(NamedTuple):

@@ -8,9 +8,11 @@ from scipy import sparse
 
 from mechanisms.arrays import Floats, Ints
 from mechanisms.errors import SolverError
+from mechanisms.parametric.interior import interior_point
 from mechanisms.parametric.program import Point, Program
 
 _Status = highspy.HighsModelStatus
+_MOST_HIGHS_COLUMNS = 500  # past this its QP solver takes seconds
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -60,8 +62,9 @@ class WarmModel:
         return self.highs.getModelStatus()
 
     def is_feasible(self, offset: Floats, width: Floats) -> bool:
-        """Solve the LP, from scratch if the warm start ends without a verdict."""
-        for _ in range(2):
+        """Solve the LP. Without a verdict, start afresh, and in the end by an interior method."""
+        for method in "simplex", "simplex", "ipm":
+            self.highs.setOptionValue("solver", method)
             status = self.run(offset, width)
             if status in (_Status.kOptimal, _Status.kInfeasible):
                 return status == _Status.kOptimal
@@ -85,29 +88,19 @@ class WarmModel:
 
 def quadratic_points(program: Program, offset: Floats, width: Floats) -> Iterator[Point]:
     """Approximate optima of a feasible QP: HiGHS's, and then an interior point method's."""
-    model = WarmModel(program, with_slopes=True)
-    if model.run(offset, width) == _Status.kOptimal:
-        yield model.point()
-    yield _interior_point(program, offset, width)
-
-
-def _interior_point(program: Program, offset: Floats, width: Floats) -> Point:
-    import piqp
-
-    solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-13
+    if len(width) <= _MOST_HIGHS_COLUMNS:
+        model = WarmModel(program, with_slopes=True)
+        if model.run(offset, width) == _Status.kOptimal:
+            yield model.point()
     equal, used = program.low == program.high, width > 0
     low, high, matrix = program.low - offset, program.high - offset, program.matrix[:, used]
-    solver.setup(
-        sparse.csc_matrix(sparse.diags_array(program.slope[used])),
-        program.price[used],
-        *(sparse.csc_matrix(matrix[equal]), low[equal]),
-        *(sparse.csc_matrix(matrix[~equal]), low[~equal], high[~equal]),
-        *(np.zeros(used.sum()), width[used]),
+    result = interior_point(
+        (sparse.diags_array(program.slope[used]), program.price[used]),
+        (matrix[equal], low[equal]),
+        (matrix[~equal], low[~equal], high[~equal]),
+        (np.zeros(used.sum()), width[used]),
     )
-    solver.solve()
-    point, result = Point(np.zeros(len(width)), np.zeros(len(offset))), solver.result
+    point = Point(np.zeros(len(width)), np.zeros(len(offset)))
     point.x[used] = result.x
-    point.multiplier[equal], point.multiplier[~equal] = result.y, result.z_u - result.z_l
-    return point
+    point.multiplier[equal], point.multiplier[~equal] = result.y, result.row_dual
+    yield point

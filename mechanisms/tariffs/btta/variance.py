@@ -1,12 +1,19 @@
 """The optimal solution of a linear program at which some of its variables vary least."""
 
 import numpy as np
-import piqp
 from scipy import sparse
 from scipy.optimize import nnls
 
 from mechanisms.arrays import Bools, Floats
+from mechanisms.parametric.interior import interior_point
 from mechanisms.tariffs.lp import LinearProgram
+
+_SETTINGS = {
+    "eps_duality_gap_abs": 1e-13,
+    "eps_rel": 1e-11,
+    "eps_duality_gap_rel": 1e-11,
+    "max_iter": 50,
+}
 
 
 def least_variance(program: LinearProgram, cost: Floats, chosen: Bools) -> Floats:
@@ -25,27 +32,18 @@ def _by_interior_point(program: LinearProgram, chosen: Bools) -> Floats | None:
     rows = sparse.hstack([program.matrix[:, free], np.zeros((len(low), 1))], format="csr")
     picked = sparse.eye_array(free.sum(), format="csr")[chosen[free]]
     from_mean = sparse.hstack([picked, -np.ones((picked.shape[0], 1))])
-    solver = piqp.SparseSolver()
-    solver.settings.eps_abs, solver.settings.eps_duality_gap_abs = 1e-10, 1e-13
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-11
-    solver.settings.max_iter = 50
-    solver.setup(
-        *(_for_piqp(from_mean.T @ from_mean), np.zeros(rows.shape[1])),
-        *(_for_piqp(rows[equal]), low[equal]),
-        *(_for_piqp(rows[~equal]), low[~equal], high[~equal]),
-        *(np.append(least[free], -np.inf), np.append(most[free], np.inf)),
+    result = interior_point(
+        (from_mean.T @ from_mean, np.zeros(rows.shape[1])),
+        (rows[equal], low[equal]),
+        (rows[~equal], low[~equal], high[~equal]),
+        (np.append(least[free], -np.inf), np.append(most[free], np.inf)),
+        **_SETTINGS,
     )
-    solver.solve()
-    info = solver.result.info  # rounding often stops it just short of those tolerances
+    info = result.info  # rounding often stops it just short of the settings' tolerances
     if not (info.primal_res < 1e-8 and info.dual_res < 1e-6 and info.duality_gap < 1e-8):
         return None
-    values[free] = solver.result.x[:-1]
+    values[free] = result.x[:-1]
     return values
-
-
-def _for_piqp(matrix: sparse.sparray) -> sparse.csc_matrix:
-    """PIQP silently misreads a matrix whose indices are not sorted."""
-    return sparse.csc_matrix(matrix).sorted_indices()
 
 
 def _by_corners(program: LinearProgram, corner: Floats, chosen: Bools) -> Floats:
