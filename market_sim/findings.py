@@ -16,6 +16,10 @@ def findings(run: Result) -> dict[str, str]:
         "Who paid": _payers(run),
         "Tariffs": _volatility(run),
         "Conduct": _conduct(run),
+        "Losses": _losses(run),
+        "Security": _security(run),
+        "Rights": _rights(run),
+        "Storage": _storage(run),
     }
     return {heading: text for heading, text in found.items() if text}
 
@@ -25,7 +29,11 @@ def amount(value: float) -> str:
     for size, word in (1e12, "trillion"), (1e9, "billion"), (1e6, "million"):
         if abs(value) >= size:
             return f"{value / size:,.{2 if abs(value) < 10 * size else 1}f} {word}"
-    return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z.2f}"
+    return f"{value:z,.0f}" if abs(value) >= 100 or abs(value) < 0.005 else f"{value:z.2f}"
+
+
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
 
 
 def _prices(run: Result) -> str:
@@ -34,7 +42,10 @@ def _prices(run: Result) -> str:
     text += f" and {last.price:,.2f} in {last.year:.0f}." if len(run.years) > 1 else "."
     lmp = run.buses.groupby("bus", sort=False).lmp.mean()
     if lmp.max() - lmp.min() > 0.005:
-        text += f" Bus {lmp.idxmax()} was dearest on average, at {lmp.max():,.2f}, and bus {lmp.idxmin()} cheapest, at {lmp.min():,.2f}."
+        text += (
+            f" Bus {lmp.idxmax()} was dearest on average, at {lmp.max():,.2f}, and bus "
+            f"{lmp.idxmin()} cheapest, at {lmp.min():,.2f}."
+        )
     unserved = run.years.unserved_mwh.sum()
     return text + (f" {amount(unserved)} MWh went unserved." if unserved > 1e-3 else "")
 
@@ -47,7 +58,10 @@ def _congestion(run: Result) -> str:
     leaders = ", ".join(
         f"{line} ({amount(value)})" for line, value in rent[rent > 0].head(3).items()
     )
-    text = f"A line was full in {share:.1%} of hours, for a surplus of {amount(run.years.surplus.sum())}."
+    text = (
+        f"A line was full in {share:.1%} of hours, for a surplus of "
+        f"{amount(run.years.surplus.sum())}."
+    )
     return text + (f" The most rent was earned on {leaders}." if leaders else "")
 
 
@@ -74,12 +88,15 @@ def _built(run: Result) -> str:
         named = listing(
             f"{line} +{mw:,.0f} MW {opening(year)}" for (year, line), mw in added.items()
         )
-        count = f"{len(projects)} project{'s' if len(projects) > 1 else ''}"
+        count = counted(len(projects), "project")
         text = f"{count} for {amount(projects.capital_cost.sum())}: {named}."
     if declined := (~run.plans.accepted).sum():
         text += f" Transcos declined {declined} of the {len(run.plans)} in the ISO's plans."
     if len(plants):
-        text += f" Investors built {listing(f'{p.plant} {opening(p.in_service)}' for p in plants.itertuples())}."
+        text += (
+            " Investors built "
+            f"{listing(f'{p.plant} {opening(p.in_service)}' for p in plants.itertuples())}."
+        )
     return text
 
 
@@ -90,12 +107,17 @@ def _payers(run: Result) -> str:
         users.groupby("user").tariff_paid.sum(),
     )
     text = (
-        f"Under {method} tariffs, generators paid {amount(by_side.get('generator', 0.0))} for the grid and "
-        f"loads {amount(by_side.get('load', 0.0))}; {by_user.idxmax()} paid most, {amount(by_user.max())}."
+        f"Under {method} tariffs, generators paid {amount(by_side.get('generator', 0.0))} for the "
+        "grid and "
+        f"loads {amount(by_side.get('load', 0.0))}; {by_user.idxmax()} paid most, "
+        f"{amount(by_user.max())}."
     )
     kept, rebate = run.transcos.rent_kept.sum(), users.rebate.sum()
     if abs(kept) > 0.005:
-        return f"{text} Transcos kept {amount(kept)} of the surplus, and loads got back {amount(rebate)}."
+        return (
+            f"{text} Transcos kept {amount(kept)} of the surplus, and loads got back "
+            f"{amount(rebate)}."
+        )
     return text + (" The surplus went back to the loads." if rebate > 0.005 else "")
 
 
@@ -122,3 +144,50 @@ def _conduct(run: Result) -> str:
     if pd.notna(share := years.share_of_optimal.iloc[-1]):
         parts.append(f"In the last year, the grid reached {share:.0%} of the optimal plan's gain.")
     return " ".join(parts)
+
+
+def _losses(run: Result) -> str:
+    lost_mwh, years = run.years.loss_mwh.sum(), run.years
+    if not lost_mwh:
+        return ""
+    return (
+        f"The lines lost {amount(lost_mwh)} MWh, {lost_mwh / years.demand_mwh.sum():.1%} of "
+        "demand, "
+        f"and marginal loss prices left a surplus of {amount(years.loss_surplus.sum())}."
+    )
+
+
+def _security(run: Result) -> str:
+    if "contingencies" not in run.tables:
+        return ""
+    rent = run.contingencies.groupby(["line", "outage"]).rent.sum()
+    if rent.empty:
+        return "No possible outage ever held the dispatch back."
+    line, outage = rent.idxmax()
+    return (
+        f"Guarding against outages gave rise to {amount(rent.sum())} of rent, most of all on "
+        f"{line} "
+        f"against the loss of {outage} ({amount(rent.max())})."
+    )
+
+
+def _rights(run: Result) -> str:
+    if "rights" not in run.tables:
+        return ""
+    if run.rights.empty:
+        return "No transmission right was sold."
+    paid, payout, shortfall = run.rights[["paid", "payout", "shortfall"]].sum()
+    text = f"Transmission rights sold for {amount(paid)} and paid out {amount(payout)}"
+    return text + (
+        f", {amount(shortfall)} short of their due." if shortfall > 0.005 else ", in full."
+    )
+
+
+def _storage(run: Result) -> str:
+    if "storage" not in run.tables:
+        return ""
+    charged, discharged, profit = run.storage[["charged_mwh", "discharged_mwh", "profit"]].sum()
+    return (
+        f"Storage bought {amount(charged)} MWh and sold {amount(discharged)} MWh, for a "
+        f"{'loss' if profit < 0 else 'profit'} of {amount(abs(profit))}."
+    )

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from market_sim.result import Result
 from market_sim.storage.reading import HOURLY_TABLES, open_run
+from market_sim.studies.folder import holds_study
+from market_sim.studies.reading import open_study
 from mechanisms.errors import InputError, suggestion
 from scenarios.writers.tables import write_csv_folder, write_workbook
 
@@ -11,8 +13,9 @@ _WRITERS = {"csv": write_csv_folder, "xlsx": write_workbook}
 
 
 def load(folder: str | Path) -> Result:
-    """The results that a run left in a folder."""
-    return open_run(Path(folder))
+    """The results that a run or a study left in a folder."""
+    folder = Path(folder)
+    return open_study(folder) if holds_study(folder) else open_run(folder)
 
 
 def export(
@@ -27,6 +30,9 @@ def export(
 
     out, results = Path(out), load(folder)
     is_workbook = out.suffix.lower() == ".xlsx"
+    if hourly and not set(HOURLY_TABLES) & set(results.tables):
+        cause = "it has no hourly tables; a run keeps them with results.hourly = true"
+        raise InputError(cause + ", in a study under runs/" * ("runs" in results.tables), folder)
     format = format or ("xlsx" if is_workbook else "csv")
     if format not in _WRITERS:
         raise InputError(f"unknown format '{format}'; {suggestion(format, _WRITERS)}")

@@ -1,16 +1,54 @@
-"""The summary with which a run ends."""
+"""How a run or a study ends: its summary, its report, and where they are."""
 
+import shlex
 import shutil
 import textwrap
+from collections.abc import Callable
 
 import pandas as pd
 
-from market_sim.cli.output import console, print_table
+import market_sim
+from market_sim.cli.output import console, print_notes, print_table, show
 from market_sim.findings import findings
 from market_sim.result import Result
+from mechanisms.errors import MarketSimError
 
 
-def print_closing_summary(run: Result) -> None:
+def close(
+    result: Result, print_summary: Callable[[Result], None], json_tables: list[str] | None
+) -> None:
+    """Whatever becomes of the report, the results are shown."""
+    out, failure = result.summary["out"], None
+    if json_tables is None:
+        print_summary(result)
+        console().print(f"\nResults: {out}", soft_wrap=True)
+    try:
+        result.summary["report"] = str(market_sim.report(out))
+    except Exception as error:
+        result.summary["report"], failure = None, error
+    if json_tables is not None:
+        show(result, True, json_tables)
+    else:
+        if not failure:
+            console().print(f"Report:  {result.summary['report']}", soft_wrap=True)
+        print_notes(result.notes)
+    if failure:
+        raise MarketSimError(
+            f"the results are safe in {out}, but the report could not be written: {failure}. "
+            f"To try again: market-sim report {shlex.quote(out)}"
+        ) from failure
+
+
+def print_study_summary(study: Result) -> None:
+    from market_sim.studies.findings import study_findings
+
+    summary = study.summary
+    title = f"{summary['name']}: {summary['finished']} of {len(study.runs)} runs finished"
+    console().print(f"{title}\n", style="bold")
+    print_findings(study_findings(study))
+
+
+def print_run_summary(run: Result) -> None:
     years, summary = run.years, run.summary
     size, unit = (1e6, "millions") if years.production_cost.abs().max() >= 1e6 else (1, "full")
     money = {
@@ -34,7 +72,6 @@ def print_closing_summary(run: Result) -> None:
     title = f"{summary['name']}: {summary['hours']:,} hours; price per MWh, other money in {unit}"
     print_table(table, title, justify="right")
     print_findings(findings(run))
-    console().print(f"\nResults: {summary['out']}")
 
 
 def print_findings(found: dict[str, str]) -> None:

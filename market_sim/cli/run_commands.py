@@ -23,16 +23,13 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Simulate a scenario, every hour of every year."""
-    from market_sim.cli.closing import print_closing_summary
-    from market_sim.cli.output import print_notes, progress_bar, show
+    from market_sim.cli.closing import close, print_run_summary
+    from market_sim.cli.output import progress_bar
 
     with progress_bar("days") as progress:
         result = market_sim.run(scenario, out, parsed(settings), resume=resume, progress=progress)
-    if as_json:
-        show(result, as_json, ["years", "tariffs", "projects", "accounts"])
-    else:
-        print_closing_summary(result)
-        print_notes(result.notes)
+    tables = ["years", "tariffs", "projects", "accounts"]
+    close(result, print_run_summary, tables if as_json else None)
 
 
 def export(

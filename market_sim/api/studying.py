@@ -1,0 +1,104 @@
+"""Run a study, or check its file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from market_sim.api.running import Progress
+from market_sim.result import Result
+from market_sim.storage.folder import claimed, default_folder
+from market_sim.studies.folder import MANIFEST, StudyFolder
+from market_sim.studies.reading import open_study
+from mechanisms.errors import InputError, MarketSimError
+from scenarios.study import Study, load_study
+
+MOST_WORKERS = 1024
+
+
+def study(
+    file: str | Path,
+    out: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Run each policy of a study file, or of a bundled study, under each seed, and compare them.
+
+    `settings` replaces keys of the study or of its scenario, as in `{"seeds": 3, "years": 5}`.
+    The runs go to `workers` local processes, by default one for each core, or to the Dask cluster
+    at `scheduler`. Runs that `out` already holds are not made again; `resume` continues the
+    latest folder under `results/`. `progress` is called with the runs ended and the runs in all.
+    """
+    _check_workers(workers, scheduler)
+    loaded = load_study(file, settings)
+    _require_files(loaded)
+    path = default_folder(loaded.name, resume) if out is None else Path(out)
+    with claimed(path, MANIFEST, resume=True):
+        folder = StudyFolder(path, loaded)
+        _complete(folder, workers, scheduler, progress or (lambda done, total: None))
+    try:
+        return open_study(path)
+    except InputError as error:  # the input was sound, and the runs failed
+        raise MarketSimError(str(error)) from None
+
+
+def check_study(file: str | Path) -> Result:
+    """Validate a study and the scenario of each of its policies. Table: `policies`."""
+    loaded = load_study(file)
+    policies, seeds = loaded.policies, len(loaded.keys.seeds)
+    summary = {
+        "policies": len(policies),
+        "seeds": seeds,
+        "runs": len(policies) * seeds,
+        "years_in_all": seeds * sum(policy.scenario.settings.years for policy in policies),
+        "baseline": loaded.baseline,
+    }
+    notes = (note for policy in policies for note in policy.scenario.notes)
+    return Result(summary, {"policies": {"policy": [policy.name for policy in policies]}}, notes)
+
+
+def _complete(
+    folder: StudyFolder, workers: int | None, scheduler: str | None, progress: Progress
+) -> None:
+    if not (jobs := folder.lacking()):
+        return
+    from market_sim.studies.cluster import connected, outcomes  # Dask is slow to import
+
+    total = len(folder.seeds) * len(folder.resolved)
+    with connected(scheduler, workers, len(jobs)) as client:
+        progress(total - len(jobs), total)
+        for ended, (job, outcome) in enumerate(outcomes(client, jobs), total - len(jobs) + 1):
+            if isinstance(outcome, bytes):
+                folder.keep(job, outcome)
+            else:
+                folder.record_failure(job, outcome)
+            progress(ended, total)
+
+
+def _check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
+        raise InputError(f"workers must be from 1 to {MOST_WORKERS:,}, not {workers}")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("the scheduler's address is empty; write it as tcp://HOST:PORT")
+
+
+def _require_files(loaded: Study) -> None:
+    for policy in loaded.policies:
+        chosen = policy.scenario.choices
+        for choice in (
+            chosen.method,
+            chosen.regime,
+            chosen.planner,
+            *chosen.compare,
+            *chosen.strategies.values(),
+        ):
+            if not (choice.file or isinstance(choice.value, str)):
+                raise InputError(
+                    f"{choice.name} is an object, which cannot go to a worker; name it as "
+                    "file.py:Name"
+                )

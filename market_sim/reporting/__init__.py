@@ -1,0 +1,1 @@
+"""Charts of a run or a study, and the HTML page that holds them."""

@@ -1,0 +1,151 @@
+"""Charts of the Transcos' accounts, of welfare, and of market power."""
+
+import pandas as pd
+
+from market_sim.findings import amount
+from market_sim.reporting import style
+from market_sim.reporting.parts import Chart, Listing, Section
+from market_sim.result import Result
+
+_GROUPS = {"consumers": "consumers", "producers": "producers", "transcos": "Transcos"}
+
+
+def account_section(run: Result) -> Section:
+    parts = [_transcos(run), _welfare(run), _withheld(run), _firms(run)]
+    return Section(
+        "Accounts and welfare", [*parts, _by_transco(run), _by_group(run), _by_year(run)]
+    )
+
+
+def _transcos(run: Result) -> Chart:
+    sums = run.transcos.groupby("year")[["fee", "rent_kept", "annuities", "profit"]].sum()
+    table = pd.DataFrame(
+        {
+            "fee": sums.fee,
+            "rent kept": sums.rent_kept,
+            "existing lines": sums.profit + sums.annuities - sums.fee - sums.rent_kept,
+            "new lines": -sums.annuities,
+        }
+    )
+    drawn, size = style.bars_by_year(table, "Money", "a year"), style.scale_of(table)[0]
+    drawn.add_scatter(
+        x=sums.index,
+        y=sums.profit / size,
+        name="profit",
+        mode="lines+markers",
+        line_color=style.INK,
+    )
+    caption = (
+        "Revenue is above the line, and the yearly cost of the lines below it, for all Transcos "
+        "together."
+    )
+    return Chart("transcos", "Transco accounts", caption, drawn)
+
+
+def _surplus(run: Result) -> pd.DataFrame:
+    """(years, groups)."""
+    table = run.welfare.pivot_table("surplus", "year", "group", "sum")
+    return table.reindex(columns=list(_GROUPS), fill_value=0.0).rename(columns=_GROUPS)
+
+
+def _welfare(run: Result) -> Chart:
+    table = _surplus(run)
+    if len(table) < 2:
+        caption = "Consumers value fixed demand at the price cap, which makes their surplus large."
+        return Chart(
+            "welfare", "Surplus by group", caption, style.bars_by_name(table.T, "Surplus", "a year")
+        )
+    # The value of demand at the price cap would hide everything else.
+    by_year = run.users[run.users.side == "load"].groupby("year")
+    paid = by_year[["energy", "congestion", "loss", "contracts", "tariff_paid"]].sum().sum(axis=1)
+    paid -= by_year[["rebate", "rights"]].sum().sum(axis=1)
+    shown = table.drop(columns="consumers").rename(columns=lambda name: f"{name}' surplus")
+    shown.insert(0, "consumers' bill", paid)
+    caption = (
+        "The bill is for energy and the grid, less rebates. Surplus is before the sunk cost of "
+        "the existing plants and lines. Welfare is in the table below."
+    )
+    drawn = style.lines_by_year(shown, "Money", "a year").update_yaxes(rangemode="tozero")
+    return Chart("welfare", "Who pays and who gains", caption, drawn)
+
+
+def _withheld(run: Result) -> Chart | None:
+    if not run.lines.withheld_mw.any():
+        return None
+    table = run.lines.pivot(index="line", columns="year", values="withheld_mw").fillna(0.0)
+    drawn = style.bars_by_year(style.leaders(table, 5).T, "Withheld", "MW")
+    return Chart(
+        "withholding",
+        "Capacity withheld",
+        "What Transcos kept from the market because it paid them to.",
+        drawn,
+    )
+
+
+def _firms(run: Result) -> Chart | None:
+    firms = run.firms.assign(above=run.firms.lerner * run.firms.revenue)
+    if run.years.lerner.abs().max() <= 5e-4:
+        return None
+    table = style.leaders(
+        firms.groupby("firm")[["above"]].sum().rename(columns={"above": "revenue"})
+    )
+    caption = (
+        "Each firm's revenue above what its output would have earned at the prices of truthful "
+        "offers."
+    )
+    return Chart(
+        "market_power",
+        "Gains from market power",
+        caption,
+        style.bars_by_name(table, "Over the run"),
+    )
+
+
+def _by_transco(run: Result) -> Listing:
+    names = {
+        "fee": "Fee",
+        "rent": "Rent of its lines",
+        "rent_kept": "Rent kept",
+        "investment": "Invested",
+        "profit": "Profit",
+    }
+    groups = run.transcos.groupby("transco")
+    rows = groups[list(names)].sum().map(amount).rename(columns=names)
+    rows["Mean compliance"] = groups.compliance.mean().map("{:.0%}".format)
+    return Listing("Each Transco, over the run", rows.reset_index(names="Transco"))
+
+
+def _by_group(run: Result) -> Listing:
+    table = _surplus(run).rename(columns=str.capitalize)
+    welfare = run.years.set_index("year").welfare
+    table = table.assign(**{"Carried over": welfare - table.sum(axis=1), "Welfare": welfare})
+    size, unit = style.scale_of(table.Producers, "a year")
+    rows = (table / size).map("{:z,.1f}".format).reset_index(names="Year")
+    caption = (
+        "Welfare is the value of demand served, less true production cost and the annuities of "
+        "all that was built. Fixed demand is valued at the price cap."
+    )
+    return Listing(
+        style.titled("Surplus and welfare", unit), rows, caption, is_folded=len(rows) > 10
+    )
+
+
+def _by_year(run: Result) -> Listing:
+    years = run.years
+    money = {
+        "production_cost": "Production cost",
+        "surplus": "Congestion surplus",
+        "tariff_revenue": "Tariff revenue",
+        "investment": "Invested",
+    }
+    rows = pd.DataFrame(
+        {
+            "Year": years.year,
+            "Peak MW": years.peak_mw.map("{:,.0f}".format),
+            "Price per MWh": years.price.map("{:z,.2f}".format),
+            "Congested hours": years.congested_hours.map("{:,}".format),
+            "Unserved MWh": years.unserved_mwh.map("{:z,.0f}".format),
+        }
+        | {title: years[column].map(amount) for column, title in money.items()}
+    )
+    return Listing("Year by year", rows, is_folded=True)

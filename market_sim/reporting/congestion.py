@@ -1,0 +1,127 @@
+"""Charts of congestion: where the rent arose, who paid it, and the adjustment auction."""
+
+import pandas as pd
+
+from market_sim.reporting import style
+from market_sim.reporting.parts import Chart, Section
+from market_sim.result import Result
+
+_STATUSES = {
+    "relieved_hours": "relieved by offers",
+    "must_run_hours": "needed must-run units",
+    "curtailed_hours": "curtailed",
+}
+
+
+def congestion_section(run: Result) -> Section:
+    if not (run.lines.rent.abs() > 1e-6).any():
+        return Section("Congestion", [])
+    return Section("Congestion", [_ranking(run), _by_year(run), _payers(run), _exchanges(run)])
+
+
+def auction_section(run: Result) -> Section:
+    if "auctions" not in run.tables or run.auctions[list(_STATUSES)].sum().sum() == 0:
+        return Section("Auction", [])
+    return Section("Auction", [_activity(run), _auction_money(run), _charges(run), _bidders(run)])
+
+
+def _ranking(run: Result) -> Chart:
+    table = style.leaders(run.lines.groupby("line")[["rent"]].sum())
+    caption = "Each line's shadow price times its flow, summed over the run."
+    if "auctions" in run.tables:
+        caption += " It includes the auction's usage charges, less the cost of relief."
+    return Chart("rent_ranking", "Rent by line", caption, style.bars_by_name(table, "Rent"))
+
+
+def _by_year(run: Result) -> Chart | None:
+    if len(run.years) < 2:
+        return None
+    rent = run.lines.pivot(index="line", columns="year", values="rent").fillna(0.0)
+    drawn = style.bars_by_year(style.leaders(rent, 5).T, "Rent", "a year")
+    return Chart(
+        "rent_by_year",
+        "Rent by year",
+        "A new circuit can end a line's rent, or move it to the next bottleneck.",
+        drawn,
+    )
+
+
+def _payers(run: Result) -> Chart | None:
+    users = run.users.groupby(["side", "user"]).congestion.sum()
+    paid = {
+        f"{side}s": users[side] * sign
+        for side, sign in [("load", 1), ("generator", -1)]
+        if side in users
+    }
+    if "transactions" in run.tables:
+        paid["transactions"] = run.transactions.groupby("transaction").charge.sum()
+    table = style.leaders(pd.DataFrame(paid).fillna(0.0))
+    if table.empty:
+        return None
+    caption = (
+        "A load pays through a price above the energy part, and a generator through one below "
+        "it; a "
+        "negative bar is a gain. The split depends on the reference for the energy part."
+    )
+    drawn = style.bars_by_name(table.loc[:, table.any()], "Paid over the run").update_layout(
+        showlegend=True
+    )
+    return Chart("rent_payers", "Who paid the rent", caption, drawn)
+
+
+def _exchanges(run: Result) -> Chart | None:
+    if "exchanges" not in run.tables or not (run.exchanges.surplus.abs() > 1e-6).any():
+        return None
+    pairs = run.exchanges.groupby(run.exchanges.generator + " → " + run.exchanges.load)
+    drawn = style.bars_by_name(style.leaders(pairs[["surplus"]].sum()), "Surplus over the run")
+    caption = (
+        "Power is traced from each generator to each load, and pays the price difference between "
+        "them. This needs no reference."
+    )
+    return Chart("rent_exchanges", "Which exchanges paid it", caption, drawn)
+
+
+def _activity(run: Result) -> Chart:
+    table = run.auctions.set_index("year")[list(_STATUSES)].rename(columns=_STATUSES)
+    caption = "The hours in which bilateral schedules overloaded a line, by how that was settled."
+    return Chart(
+        "auction_hours", "Auction activity", caption, style.bars_by_year(table, "Hours a year", "")
+    )
+
+
+def _auction_money(run: Result) -> Chart:
+    names = {"usage_charges": "usage charges", "relief_cost": "cost of relief"}
+    table = run.auctions.set_index("year")[list(names)].rename(columns=names)
+    drawn = style.bars_by_year(table, "Money", "a year").update_layout(barmode="group")
+    caption = (
+        "What transactions were charged for the congested lines, and what the ISO paid for "
+        "adjustments."
+    )
+    return Chart("auction_money", "Charges and the cost of relief", caption, drawn)
+
+
+def _charges(run: Result) -> Chart | None:
+    table = style.leaders(run.transactions.groupby("transaction")[["charge"]].sum())
+    if table.empty:
+        return None
+    caption = "A transaction pays for its burden on the congested lines, and earns for counterflow."
+    return Chart(
+        "auction_charges",
+        "Charges by transaction",
+        caption,
+        style.bars_by_name(table, "Charged over the run"),
+    )
+
+
+def _bidders(run: Result) -> Chart | None:
+    sums = run.adjustments.groupby("bidder")[["up_mwh", "down_mwh"]].sum()
+    table = style.leaders(pd.DataFrame({"up": sums.up_mwh, "down": -sums.down_mwh}))
+    if table.empty:
+        return None
+    caption = "Up is more output or less demand."
+    return Chart(
+        "auction_bidders",
+        "Who was adjusted",
+        caption,
+        style.bars_by_name(table, "Energy over the run", "MWh"),
+    )

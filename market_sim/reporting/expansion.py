@@ -1,0 +1,104 @@
+"""Charts of what was built."""
+
+import numpy as np
+import pandas as pd
+
+from market_sim.findings import amount
+from market_sim.reporting import style
+from market_sim.reporting.parts import Chart, Listing, Section
+from market_sim.result import Result
+
+MOST_PROJECTS, MOST_LISTED = 30, 500
+
+
+def expansion_section(run: Result) -> Section:
+    return Section("Expansion", [_timeline(run), _yardstick(run), _projects(run)])
+
+
+def _works(run: Result) -> pd.DataFrame:
+    """Lines and plants alike: name, decided, in_service, mw and kind."""
+    lines, plants = run.projects, run.plants[run.plants.built]
+    kind = np.where(lines.approved, "line in the ISO's plan", "line of the Transco's own choice")
+    works = pd.DataFrame(
+        {
+            "name": [*lines.line, *plants.plant],
+            "decided": [*lines.decided, *plants.year],
+            "in_service": [*lines.in_service, *plants.in_service],
+            "mw": [*lines.added_mw, *plants.max_mw],
+            "kind": [*kind, *["plant"] * len(plants)],
+        }
+    )
+    return works.groupby(["decided", "in_service", "name", "kind"]).mw.sum().reset_index()
+
+
+def _timeline(run: Result) -> Chart | None:
+    works, last = _works(run), int(run.years.year.max())
+    if works.empty:
+        return None
+    caption = "Each bar runs from the year of the decision to the first year in service."
+    if len(works) > MOST_PROJECTS:
+        caption += f" These are the largest {MOST_PROJECTS} of {len(works):,}."
+        works = works.nlargest(MOST_PROJECTS, "mw").sort_index().reset_index(drop=True)
+    span = [int(run.years.year.min()), max(last, works.in_service.max()) + 1]
+    years = style.year_axis(span) | {"showgrid": True, "side": "top"}
+    drawn = style.figure(
+        "", "", max(160, 70 + 21 * len(works)), xaxis=years, yaxis=style.name_axis(works.name)
+    )
+    for at, (kind, rows) in enumerate(works.groupby("kind")):
+        drawn.add_bar(
+            base=rows.decided,
+            x=rows.in_service - rows.decided,
+            y=rows.index,
+            orientation="h",
+            name=kind,
+            marker_color=style.colour(at),
+            text=[f"+{mw:,.0f} MW" for mw in rows.mw],
+            textposition="outside",
+            constraintext="none",
+            cliponaxis=False,
+            hovertext=[
+                f"{style.literal(r.name)}: decided in {r.decided}, in service in {r.in_service}"
+                for r in rows.itertuples()
+            ],
+            hoverinfo="text",
+        )
+    if works.in_service.max() > last:
+        drawn.add_vrect(
+            last + 0.5, span[1] + 1, fillcolor=style.GRID, opacity=0.6, line_width=0, layer="below"
+        )
+        caption += " The shaded years are after the run."
+    drawn.update_layout(showlegend=True, barmode="overlay", legend={"y": -0.02, "yanchor": "top"})
+    return Chart("expansion", "What was built, and when", caption, drawn, is_wide=True)
+
+
+def _yardstick(run: Result) -> Chart | None:
+    names = {"expansion_gain": "as built", "optimal_gain": "the optimal plan"}
+    table = run.years.set_index("year")[list(names)].rename(columns=names).dropna()
+    if table.empty:
+        return None
+    caption = "Welfare above that of building nothing, after annuities, on each year's forecast."
+    return Chart(
+        "yardstick",
+        "Against the optimal plan",
+        caption,
+        style.lines_by_year(table, "Gain", "a year"),
+    )
+
+
+def _projects(run: Result) -> Listing:
+    shown = run.projects.head(MOST_LISTED)
+    rows = pd.DataFrame(
+        {
+            "Line": shown.line,
+            "Kind": shown.kind,
+            "Owner": shown.owner,
+            "Decided": shown.decided,
+            "In service": shown.in_service,
+            "MW": shown.added_mw.map("{:,.0f}".format),
+            "Capital cost": shown.capital_cost.map(amount),
+        }
+    )
+    title = (
+        "Every project" if len(shown) == len(run.projects) else f"The first {MOST_LISTED} projects"
+    )
+    return Listing(title, rows, is_folded=True)

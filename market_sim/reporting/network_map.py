@@ -1,0 +1,214 @@
+"""The network, year by year: prices, congestion and new lines."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from market_sim.findings import amount
+from market_sim.reporting import style
+from market_sim.reporting.parts import Chart
+from market_sim.reporting.positions import positions
+from market_sim.result import Result
+
+MOST_POINTS = 120_000  # buses times years; beyond it, years are skipped
+NAMED_BUSES, NAMED_LINES = 130, 3
+_PRICES = [[0, "#3a87c8"], [0.25, "#9cc7e4"], [0.5, "#f4f1ea"], [0.75, "#f5b189"], [1, "#dd4f35"]]
+_FULL = {
+    "full under 5% of hours": (0.0, 0.05, 1.8),
+    "5 to 25%": (0.05, 0.25, 3.6),
+    "over 25%": (0.25, 1.0, 6.0),
+}
+
+Trace = dict[str, Any]
+
+
+def network_map(run: Result) -> Chart:
+    drawing = _Drawing(run)
+    most = max(2, MOST_POINTS // len(drawing.at))
+    picked = np.unique(
+        np.linspace(0, len(run.years) - 1, min(len(run.years), most)).round().astype(int)
+    )
+    years = [int(year) for year in run.years.year.iloc[picked]]
+    frames = [drawing.frame(year) for year in years]
+    hidden = {"visible": False}
+    drawn = style.figure("", "", drawing.height, xaxis=hidden, yaxis=hidden | {"scaleanchor": "x"})
+    drawn.update_layout(hovermode="closest", legend={"itemclick": False, "itemdoubleclick": False})
+    drawn.add_traces([_merged(*pair) for pair in zip(drawing.looks(), frames[-1], strict=True)])
+    if len(years) > 1:
+        drawn.frames = [
+            go.Frame(name=str(year), data=data[1:], traces=list(range(1, len(data))))
+            for year, data in zip(years, frames, strict=True)
+        ]
+        drawn.update_layout(sliders=[_slider(years)], margin={"b": 60})
+    where = (
+        "at the case's coordinates"
+        if drawing.is_geographic
+        else "by their connections, not by geography"
+    )
+    caption = (
+        "Colour is each bus's average price in the year: red is dearer than the middle bus, and "
+        "blue "
+        f"cheaper. The lines with the most rent are named. Buses are placed {where}. Drag to zoom."
+    )
+    return Chart("map", "Prices, congestion and new lines", caption, drawn, is_wide=True)
+
+
+class _Drawing:
+    def __init__(self, run: Result) -> None:
+        buses = run.buses.drop_duplicates("bus")
+        at, self.is_geographic = positions(buses, run.lines)
+        self.at = pd.Series(at - at.mean(), index=buses.bus)
+        self.height = 460 if len(at) <= 20 else 640 if len(at) <= 500 else 760
+        self.prices = run.buses.pivot(index="year", columns="bus", values="lmp")[self.at.index]
+        self.hours, self.projects = run.years.set_index("year").hours, run.projects
+        self.lines = run.lines.assign(
+            start=self.at[run.lines.from_bus].to_numpy(), end=self.at[run.lines.to_bus].to_numpy()
+        )
+        years_in_service = self.lines.groupby("line").year.transform("size")
+        self.is_permanent = years_in_service == len(self.hours)
+        self.first_lines = set(self.lines.line[self.lines.year == self.hours.index[0]])
+        # One width of scale for all years, so that relief shows; a few extreme buses do not set it.
+        middle = self.prices.median(axis=1)
+        apart = self.prices.sub(middle, axis=0).abs().to_numpy()
+        spread = np.quantile(apart, 0.98, axis=1, method="higher")
+        self.reach = max(spread.max(), 0.01 * middle.abs().max(), 0.01)
+
+    def looks(self) -> list[Trace]:
+        """What stays the same in each trace, in the order of `frame`."""
+        count = len(self.at)
+        thin = 1.0 if count <= 500 else 0.7
+
+        def stroke(name: str, colour: str, width: float) -> Trace:
+            line = {"color": colour, "width": width * thin}
+            return {
+                "mode": "lines",
+                "name": name,
+                "line": line,
+                "hoverinfo": "skip",
+                "showlegend": bool(name),
+            }
+
+        return [
+            *(stroke("", style.PALE, 1.2 * thin) for _ in range(2)),
+            stroke("new or uprated", "#5cc4a6", 11),
+            *(stroke(name, style.INK, width) for name, (_, _, width) in _FULL.items()),
+            self._bus_look(count),
+            {
+                "mode": "markers+text",
+                "marker": {"size": 8, "opacity": 0},
+                "textposition": "top center",
+                "textfont": {
+                    "size": 12,
+                    "weight": "bold",
+                    "shadow": "0 0 3px white, 0 0 3px white, 0 0 3px white",
+                },
+                "hoverinfo": "text",
+                "showlegend": False,
+            },
+        ]
+
+    def frame(self, year: int) -> list[Trace]:
+        lines = self.lines[self.lines.year == year]
+        share, is_permanent = (
+            lines.congested_hours / self.hours[year],
+            self.is_permanent[lines.index],
+        )
+        opened = self.projects.circuit[self.projects.in_service <= year]
+        is_new = lines.line.isin(opened) | ~lines.line.isin(self.first_lines)
+        prices = self.prices.loc[year]
+        scale = {"cmin": prices.median() - self.reach, "cmax": prices.median() + self.reach}
+        traces = [
+            _segments(lines[is_permanent]),
+            _segments(lines[~is_permanent]),
+            _segments(lines[is_new]),
+            *(_segments(lines[(share > low) & (share <= high)]) for low, high, _ in _FULL.values()),
+            {"marker": {"color": prices.to_numpy(np.float32)} | scale},
+            _line_labels(lines.assign(share=share)[(share > 0) | is_new]),
+        ]
+        return [trace | {"type": "scatter"} for trace in traces]
+
+    def _bus_look(self, count: int) -> Trace:
+        is_named = count <= NAMED_BUSES
+        is_short = self.at.index.str.len().max() <= 3
+        size = (
+            30
+            if count <= 20
+            else 19
+            if is_named and is_short
+            else float(np.clip(260 / np.sqrt(count), 3, 14))
+        )
+        bar = {
+            "title": {"text": "Price per MWh", "side": "right"},
+            "thickness": 12,
+            "len": 0.6,
+            "outlinewidth": 0,
+        }
+        return _points(self.at.to_numpy()) | {
+            "mode": "markers+text" if count <= 40 or (is_named and is_short) else "markers",
+            "text": [style.label(name) for name in self.at.index],
+            "textposition": "middle center" if is_short else "bottom center",
+            "textfont": {
+                "size": 12 if count <= 20 else 9,
+                "shadow": "0 0 2px white, 0 0 2px white, 0 0 2px white",
+            },
+            "marker": {
+                "size": size,
+                "colorscale": _PRICES,
+                "colorbar": bar,
+                "line": {"color": style.GREY, "width": 0.8 if count <= 500 else 0.3},
+            },
+            "hovertemplate": "Bus %{text}: %{marker.color:,.2f} per MWh<extra></extra>",
+            "showlegend": False,
+        }
+
+
+def _points(at: np.ndarray) -> Trace:
+    if not len(at):  # a trace without points would leave the legend
+        return {"x": [None], "y": [None]}
+    return {"x": at.real.astype(np.float32), "y": at.imag.astype(np.float32)}
+
+
+def _segments(lines: pd.DataFrame) -> Trace:
+    gaps = np.full(len(lines), complex(np.nan, np.nan))
+    return _points(np.column_stack([lines.start, lines.end, gaps]).ravel())
+
+
+def _line_labels(lines: pd.DataFrame) -> Trace:
+    """One point on each corridor, since parallel circuits are drawn as one."""
+    lines = lines.sort_values("rent", ascending=False)
+    middles, names, details = [], [], []
+    for middle, circuits in lines.groupby(((lines.start + lines.end) / 2).to_numpy(), sort=False):
+        is_named = len(names) < NAMED_LINES and circuits.rent.iloc[0] > 0
+        middles.append(middle)
+        names.append(style.label(circuits.line.iloc[0]) if is_named else "")
+        details.append(
+            "<br>".join(
+                f"{style.literal(c.line)}: full in {c.share:.1%} of hours, rent {amount(c.rent)}"
+                for c in circuits.itertuples()
+            )
+        )
+    return _points(np.array(middles)) | {"text": names, "hovertext": details}
+
+
+def _merged(look: Trace, data: Trace) -> Trace:
+    return look | data | {"marker": look.get("marker", {}) | data.get("marker", {})}
+
+
+def _slider(years: list[int]) -> dict[str, Any]:
+    at_once = {
+        "mode": "immediate",
+        "frame": {"duration": 0, "redraw": True},
+        "transition": {"duration": 0},
+    }
+    return {
+        "active": len(years) - 1,
+        "currentvalue": {"prefix": "Year ", "font": {"size": 15}},
+        "pad": {"l": 16},
+        "bgcolor": style.PALE,
+        "bordercolor": style.PALE,
+        "steps": [
+            {"label": str(y), "method": "animate", "args": [[str(y)], at_once]} for y in years
+        ],
+    }

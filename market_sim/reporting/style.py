@@ -1,0 +1,187 @@
+"""The look that every chart shares, and the few kinds of chart that most are."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, PINK, SKY, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+)
+INK, GREY, PALE, GRID = "#1d2733", "#6b7683", "#b9c1ca", "#e9edf1"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK)
+DASHES = ("solid", "dash", "dot", "dashdot")
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
+HEIGHT, ROW_HEIGHT = 340, 26
+MOST_BARS, MOST_LETTERS = 12, 32
+OTHERS = "all others"
+
+_AXIS = {
+    "gridcolor": GRID,
+    "zerolinecolor": PALE,
+    "zerolinewidth": 1,
+    "automargin": True,
+    "exponentformat": "none",
+    "separatethousands": True,
+    "hoverformat": ",.2f",
+    "title": {"font": {"size": 12, "color": GREY}, "standoff": 10},
+}
+_TEMPLATE = go.layout.Template(
+    layout={
+        "font": {
+            "family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif",
+            "size": 12,
+            "color": INK,
+        },
+        "colorway": COLOURS,
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 10, "r": 16, "t": 30, "b": 10},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.02,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+        },
+        "hoverlabel": {"namelength": -1},
+        "barmode": "relative",
+        "bargap": 0.25,
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+)
+# Plotly reads tags, entities, %{fields} and $formulas$ in any text.
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
+
+
+def literal(name: object) -> str:
+    """A user's text, which Plotly will show as it is."""
+    return str(name).translate(_ENTITIES)
+
+
+def label(name: object) -> str:
+    """The same, cut short for an axis or a legend."""
+    text, half = str(name), MOST_LETTERS // 2
+    return literal(text if len(text) <= MOST_LETTERS else f"{text[:half]}…{text[1 - half :]}")
+
+
+def literals(names: Iterable[object]) -> list[str]:
+    return [literal(name) for name in names]
+
+
+def colour(at: int) -> str:
+    return COLOURS[at % len(COLOURS)]
+
+
+def year_colours(count: int) -> list[str]:
+    """From light to dark."""
+    return sample_colorscale("Viridis", np.linspace(0.85, 0.05, count)) if count > 1 else [BLUE]
+
+
+def scale_of(values: Any, unit: str = "") -> tuple[float, str]:
+    """What to divide by, and the unit that results, as in (1e6, "million a year")."""
+    largest = np.nanmax(np.abs(np.asarray(values, dtype=float)), initial=0.0)
+    for size, word in (1e9, "billion"), (1e6, "million"), (1e3, "thousand"):
+        if largest >= max(2 * size, 1e5):
+            return size, f"{word} {unit}".strip()
+    return 1.0, unit
+
+
+def titled(what: str, unit: str) -> str:
+    return f"{what} ({unit})" if unit else what
+
+
+def figure(x_title: str, y_title: str, height: int = HEIGHT, **layout: Any) -> go.Figure:
+    axes = {"xaxis": {"title": {"text": x_title}}, "yaxis": {"title": {"text": y_title}}}
+    return go.Figure(layout={"template": _TEMPLATE, "height": height} | axes).update_layout(layout)
+
+
+def year_axis(years: Sequence[int]) -> dict[str, Any]:
+    first, last = min(years), max(years)
+    step = next(step for step in (1, 2, 5, 10, 25, 1000) if (last - first) / step <= 10)
+    span = [first - 0.6, last + 0.6] if last > first else [first - 0.99, last + 0.99]
+    return {"dtick": step, "range": span, "tickformat": "d", "hoverformat": "d", "showgrid": False}
+
+
+def name_axis(names: Sequence[object]) -> dict[str, Any]:
+    """Names at 0, 1, 2 and so on from the top, so that none is read as a number or a date."""
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": [label(name) for name in names],
+        "range": [len(names) - 0.4, -0.6],
+        "ticklabelstandoff": 6,
+        "showgrid": False,
+        "zeroline": False,
+    }
+
+
+def rows_height(rows: int) -> int:
+    return max(200, 100 + ROW_HEIGHT * rows)
+
+
+def lines_by_year(
+    table: pd.DataFrame, what: str, unit: str, colours: Mapping[str, str] | None = None
+) -> go.Figure:
+    """A line for each column. The index holds the years."""
+    size, unit = scale_of(table, unit)
+    drawn = figure("", titled(what, unit), xaxis=year_axis(table.index), hovermode="x unified")
+    for at, (name, values) in enumerate(table.items()):
+        drawn.add_scatter(
+            x=table.index,
+            y=values / size,
+            name=label(name),
+            mode="lines+markers",
+            line={
+                "color": (colours or {}).get(name, colour(at)),
+                "dash": DASHES[at // len(COLOURS) % 4],
+            },
+            marker={"symbol": SYMBOLS[at % len(SYMBOLS)], "size": 6},
+        )
+    return drawn
+
+
+def bars_by_year(table: pd.DataFrame, what: str, unit: str) -> go.Figure:
+    """A stack for each year, with a part for each column."""
+    size, unit = scale_of(table, unit)
+    drawn = figure("", titled(what, unit), xaxis=year_axis(table.index), hovermode="x unified")
+    for at, (name, values) in enumerate(table.items()):
+        fill = PALE if name == OTHERS else colour(at)
+        drawn.add_bar(x=table.index, y=values / size, name=label(name), marker_color=fill)
+    return drawn.update_layout(showlegend=True)
+
+
+def bars_by_name(table: pd.DataFrame, what: str, unit: str = "") -> go.Figure:
+    """A bar for each row, from the top, with a part for each column."""
+    size, unit = scale_of(table, unit)
+    drawn = figure(titled(what, unit), "", rows_height(len(table)), yaxis=name_axis(table.index))
+    for at, (name, values) in enumerate(table.items()):
+        drawn.add_bar(
+            x=values / size,
+            y=np.arange(len(table)),
+            orientation="h",
+            name=label(name),
+            marker_color=PALE if name == OTHERS else colour(at),
+            hovertext=literals(table.index),
+            hovertemplate="%{hovertext}: %{x:,.2f} " + unit,
+        )
+    return drawn
+
+
+def leaders(table: pd.DataFrame, most: int = MOST_BARS, by_size: bool = False) -> pd.DataFrame:
+    """The rows that are largest in size, in falling order of sum or of size; then the rest as one."""
+    size = table.abs().sum(axis=1)
+    size = size[size > 1e-9 * size.max()]
+    kept = size.nlargest(most if len(size) > most + 1 else len(size)).index
+    first = table.loc[kept if by_size else table.loc[kept].sum(axis=1).nlargest(len(kept)).index]
+    rest = table.loc[size.index.difference(kept)]
+    return pd.concat([first, rest.sum().to_frame(OTHERS).T]) if len(rest) else first

@@ -1,0 +1,1 @@
+"""Studies: policies times seeds, run on Dask and compared in pairs."""

@@ -1,0 +1,60 @@
+"""One run of a study, packed so that it can go to a worker that shares no disk, and come back."""
+
+import io
+import os
+import threading
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import tomli_w
+
+from market_sim.storage.resolved import Resolved
+from mechanisms.errors import MarketSimError
+
+_ONE_AT_A_TIME = threading.Lock()  # the solvers and the limit on BLAS threads are per process
+
+
+@dataclass(frozen=True)
+class Job:
+    policy: str
+    seed: int
+    resolved: Resolved
+
+    def packed(self) -> bytes:
+        """The scenario under this seed, and every file that it reads."""
+        scenario = tomli_w.dumps(self.resolved.settings | {"seed": self.seed}).encode()
+        inputs = {name: path.read_bytes() for name, path in self.resolved.inputs.items()}
+        return _zipped(inputs | {"scenario.toml": scenario})
+
+
+def perform(packed: bytes, name: str) -> bytes | str:
+    """On a worker: the run's results folder as an archive, or else why the run failed."""
+    from market_sim.api.running import run
+
+    with _ONE_AT_A_TIME, TemporaryDirectory(prefix="market-sim-") as scratch:
+        source, out = Path(scratch, "in", name), Path(scratch, "out")
+        try:
+            with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+                archive.extractall(source)
+            run(source, out)
+        except (Exception, SystemExit) as error:  # a user's own code may raise anything
+            kind = "" if isinstance(error, MarketSimError) else f"{type(error).__name__}: "
+            return f"{kind}{error}".replace(f"{source}{os.sep}", "")
+        kept = (path for path in sorted(out.rglob("*")) if path.is_file())
+        return _zipped({path.relative_to(out).as_posix(): path.read_bytes() for path in kept})
+
+
+def unpacked(packed: bytes) -> Iterator[tuple[str, bytes]]:
+    with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        yield from ((name, archive.read(name)) for name in archive.namelist())
+
+
+def _zipped(contents: Mapping[str, bytes]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, data in contents.items():
+            archive.writestr(name, data)
+    return buffer.getvalue()

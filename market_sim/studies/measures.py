@@ -1,0 +1,75 @@
+"""The figures by which a study compares runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from market_sim.result import Result
+
+
+@dataclass(frozen=True)
+class Measure:
+    title: str
+    unit: str
+    of: Callable[[Result], float]
+
+
+def _yearly(column: str) -> Callable[[Result], float]:
+    return lambda run: run.years[column].mean()
+
+
+def _surplus_of(group: str) -> Callable[[Result], float]:
+    return lambda run: run.welfare.surplus[run.welfare.group == group].sum() / len(run.years)
+
+
+def _of_billed_method(column: str) -> Callable[[Result], float]:
+    def measure(run: Result) -> float:
+        billed = run.tariffs.method[run.tariffs.settles]
+        return run.volatility[column][run.volatility.method.isin(billed)].mean()
+
+    return measure
+
+
+def _price(run: Result) -> float:
+    demand_mwh = run.years.demand_mwh
+    return run.years.price @ demand_mwh / demand_mwh.sum() if demand_mwh.sum() else np.nan
+
+
+def _relief_cost(run: Result) -> float:
+    return run.auctions.relief_cost.mean() if "auctions" in run.tables else np.nan
+
+
+MONEY, TARIFF, SHARE = "a year", "per MW-year", "share"
+MEASURES = {
+    "welfare": Measure("Welfare", MONEY, _yearly("welfare")),
+    "consumer_surplus": Measure("Consumers' surplus", MONEY, _surplus_of("consumers")),
+    "producer_surplus": Measure("Producers' surplus", MONEY, _surplus_of("producers")),
+    "transco_surplus": Measure("Transcos' surplus", MONEY, _surplus_of("transcos")),
+    "production_cost": Measure("Production cost", MONEY, _yearly("production_cost")),
+    "price": Measure("Average price", "per MWh", _price),
+    "surplus": Measure("Congestion surplus", MONEY, _yearly("surplus")),
+    "congested_share": Measure(
+        "Congested hours", SHARE, lambda r: r.years.congested_hours.sum() / r.years.hours.sum()
+    ),
+    "unserved_mwh": Measure("Unserved energy", "MWh a year", _yearly("unserved_mwh")),
+    "investment": Measure("Investment in lines", "in all", lambda r: r.years.investment.sum()),
+    "added_mw": Measure("Line capacity added", "MW", lambda r: r.projects.added_mw.sum()),
+    "withheld_mw": Measure("Line capacity withheld", "MW", _yearly("withheld_mw")),
+    "share_of_optimal": Measure(
+        "Share of the optimal gain", SHARE, lambda r: r.years.share_of_optimal.iloc[-1]
+    ),
+    "tariff_revenue": Measure("Tariff revenue", MONEY, _yearly("tariff_revenue")),
+    "tariff_volatility": Measure(
+        "Tariff volatility", TARIFF, _of_billed_method("detrended_deviation")
+    ),
+    "tariff_largest_change": Measure(
+        "Largest tariff change", TARIFF, _of_billed_method("detrended_largest_change")
+    ),
+    "tariff_dispersion": Measure("Tariff dispersion", TARIFF, _of_billed_method("dispersion")),
+    "locational_signal": Measure(
+        "Locational signal", "rank correlation", _of_billed_method("rank_correlation")
+    ),
+    "lerner": Measure("Lerner index", SHARE, _yearly("lerner")),
+    "relief_cost": Measure("Cost of relief", MONEY, _relief_cost),
+}
