@@ -50,11 +50,6 @@ def _surplus(run: Result) -> pd.DataFrame:
 
 def _welfare(run: Result) -> Chart:
     table = _surplus(run)
-    if len(table) < 2:
-        caption = "Consumers value fixed demand at the price cap, which makes their surplus large."
-        return Chart(
-            "welfare", "Surplus by group", caption, style.bars_by_name(table.T, "Surplus", "a year")
-        )
     # The value of demand at the price cap would hide everything else.
     by_year = run.users[run.users.side == "load"].groupby("year")
     paid = by_year[["energy", "congestion", "loss", "contracts", "tariff_paid"]].sum().sum(axis=1)
@@ -65,7 +60,10 @@ def _welfare(run: Result) -> Chart:
         "The bill is for energy and the grid, less rebates. Surplus is before the sunk cost of "
         "the existing plants and lines. Welfare is in the table below."
     )
-    drawn = style.lines_by_year(shown, "Money", "a year").update_yaxes(rangemode="tozero")
+    if len(shown) > 1:
+        drawn = style.lines_by_year(shown, "Money", "a year").update_yaxes(rangemode="tozero")
+    else:
+        drawn = style.bars_by_name(shown.T, "Money", "a year")
     return Chart("welfare", "Who pays and who gains", caption, drawn)
 
 
@@ -119,7 +117,7 @@ def _by_group(run: Result) -> Listing:
     table = _surplus(run).rename(columns=str.capitalize)
     welfare = run.years.set_index("year").welfare
     table = table.assign(**{"Carried over": welfare - table.sum(axis=1), "Welfare": welfare})
-    size, unit = style.scale_of(table.Producers, "a year")
+    size, unit = (1e6, "million a year") if welfare.abs().max() >= 1e8 else (1, "a year")
     rows = (table / size).map("{:z,.1f}".format).reset_index(names="Year")
     caption = (
         "Welfare is the value of demand served, less true production cost and the annuities of "

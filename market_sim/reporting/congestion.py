@@ -70,15 +70,19 @@ def _payers(run: Result) -> Chart | None:
 
 
 def _exchanges(run: Result) -> Chart | None:
-    if "exchanges" not in run.tables or not (run.exchanges.surplus.abs() > 1e-6).any():
+    # Power under contract does not pay the pool's price differences, which the trace assumes.
+    if "exchanges" not in run.tables or "auctions" in run.tables:
+        return None
+    if not (run.exchanges.surplus.abs() > 1e-6).any():
         return None
     pairs = run.exchanges.groupby(run.exchanges.generator + " → " + run.exchanges.load)
-    drawn = style.bars_by_name(style.leaders(pairs[["surplus"]].sum()), "Surplus over the run")
+    table, rest = style.leaders_alone(pairs[["surplus"]].sum())
+    drawn = style.bars_by_name(table, "Surplus over the run")
     caption = (
         "Power is traced from each generator to each load, and pays the price difference between "
         "them. This needs no reference."
     )
-    return Chart("rent_exchanges", "Which exchanges paid it", caption, drawn)
+    return Chart("rent_exchanges", "Which exchanges paid it", caption + rest, drawn)
 
 
 def _activity(run: Result) -> Chart:

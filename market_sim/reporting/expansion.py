@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 
 from market_sim.findings import amount
 from market_sim.reporting import style
@@ -9,6 +10,9 @@ from market_sim.reporting.parts import Chart, Listing, Section
 from market_sim.result import Result
 
 MOST_PROJECTS, MOST_LISTED = 30, 500
+_PLANNED, _OWN, _PLANT = "line in the ISO's plan", "line of the Transco's own choice", "plant"
+_GIVEN = "added by the scenario"
+_COLOURS = {_PLANNED: style.BLUE, _OWN: style.ORANGE, _PLANT: style.GREEN, _GIVEN: style.INK}
 
 
 def expansion_section(run: Result) -> Section:
@@ -18,17 +22,29 @@ def expansion_section(run: Result) -> Section:
 def _works(run: Result) -> pd.DataFrame:
     """Lines and plants alike: name, decided, in_service, mw and kind."""
     lines, plants = run.projects, run.plants[run.plants.built]
-    kind = np.where(lines.approved, "line in the ISO's plan", "line of the Transco's own choice")
+    kind = np.where(lines.approved, _PLANNED, _OWN)
     works = pd.DataFrame(
         {
             "name": [*lines.line, *plants.plant],
             "decided": [*lines.decided, *plants.year],
             "in_service": [*lines.in_service, *plants.in_service],
             "mw": [*lines.added_mw, *plants.max_mw],
-            "kind": [*kind, *["plant"] * len(plants)],
+            "kind": [*kind, *[_PLANT] * len(plants)],
         }
     )
+    works = pd.concat([works, _arrivals(run)]).astype({"decided": int, "in_service": int})
     return works.groupby(["decided", "in_service", "name", "kind"]).mw.sum().reset_index()
+
+
+def _arrivals(run: Result) -> pd.DataFrame:
+    """The lines and generators that the scenario's events add after the first year."""
+    units = run.users[run.users.side == "generator"]
+    lines = run.lines[~run.lines.line.isin(run.projects.circuit)]
+    units = units[~units.user.isin(run.plants.plant)]
+    first = pd.concat([units.groupby("user").year.min(), lines.groupby("line").year.min()])
+    first = first[first > run.years.year.min()]
+    years = dict.fromkeys(["decided", "in_service"], first.to_numpy())
+    return pd.DataFrame({"name": first.index, **years, "mw": 0.0, "kind": _GIVEN})
 
 
 def _timeline(run: Result) -> Chart | None:
@@ -44,24 +60,7 @@ def _timeline(run: Result) -> Chart | None:
     drawn = style.figure(
         "", "", max(160, 70 + 21 * len(works)), xaxis=years, yaxis=style.name_axis(works.name)
     )
-    for at, (kind, rows) in enumerate(works.groupby("kind")):
-        drawn.add_bar(
-            base=rows.decided,
-            x=rows.in_service - rows.decided,
-            y=rows.index,
-            orientation="h",
-            name=kind,
-            marker_color=style.colour(at),
-            text=[f"+{mw:,.0f} MW" for mw in rows.mw],
-            textposition="outside",
-            constraintext="none",
-            cliponaxis=False,
-            hovertext=[
-                f"{style.literal(r.name)}: decided in {r.decided}, in service in {r.in_service}"
-                for r in rows.itertuples()
-            ],
-            hoverinfo="text",
-        )
+    drawn.add_traces([_marks(kind, rows) for kind, rows in works.groupby("kind")])
     if works.in_service.max() > last:
         drawn.add_vrect(
             last + 0.5, span[1] + 1, fillcolor=style.GRID, opacity=0.6, line_width=0, layer="below"
@@ -69,6 +68,32 @@ def _timeline(run: Result) -> Chart | None:
         caption += " The shaded years are after the run."
     drawn.update_layout(showlegend=True, barmode="overlay", legend={"y": -0.02, "yanchor": "top"})
     return Chart("expansion", "What was built, and when", caption, drawn, is_wide=True)
+
+
+def _marks(kind: str, works: pd.DataFrame) -> go.Bar | go.Scatter:
+    hover = [f"{style.literal(w.name)}: in service in {w.in_service}" for w in works.itertuples()]
+    shared = {
+        "y": works.index,
+        "name": kind,
+        "marker_color": _COLOURS[kind],
+        "hovertext": hover,
+        "hoverinfo": "text",
+    }
+    if kind == _GIVEN:
+        return go.Scatter(
+            x=works.in_service, mode="markers", marker_symbol="diamond", marker_size=11, **shared
+        )
+    return go.Bar(
+        base=works.decided,
+        x=works.in_service - works.decided,
+        orientation="h",
+        width=0.75,
+        text=[f"+{mw:,.0f} MW" for mw in works.mw],
+        textposition="outside",
+        constraintext="none",
+        cliponaxis=False,
+        **shared,
+    )
 
 
 def _yardstick(run: Result) -> Chart | None:

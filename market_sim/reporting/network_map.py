@@ -33,7 +33,9 @@ def network_map(run: Result) -> Chart:
     years = [int(year) for year in run.years.year.iloc[picked]]
     frames = [drawing.frame(year) for year in years]
     hidden = {"visible": False}
-    drawn = style.figure("", "", drawing.height, xaxis=hidden, yaxis=hidden | {"scaleanchor": "x"})
+    drawn = style.figure("", "", drawing.height, xaxis=hidden, yaxis=hidden)
+    if drawing.is_geographic or len(drawing.at) <= 20:  # a larger layout may fill the page
+        drawn.update_yaxes(scaleanchor="x")
     drawn.update_layout(hovermode="closest", legend={"itemclick": False, "itemdoubleclick": False})
     drawn.add_traces([_merged(*pair) for pair in zip(drawing.looks(), frames[-1], strict=True)])
     if len(years) > 1:
@@ -50,7 +52,7 @@ def network_map(run: Result) -> Chart:
     caption = (
         "Colour is each bus's average price in the year: red is dearer than the middle bus, and "
         "blue "
-        f"cheaper. The lines with the most rent are named. Buses are placed {where}. Drag to zoom."
+        f"cheaper. Buses are placed {where}. Point at a full line for its rent, and drag to zoom."
     )
     return Chart("map", "Prices, congestion and new lines", caption, drawn, is_wide=True)
 
@@ -61,6 +63,9 @@ class _Drawing:
         at, self.is_geographic = positions(buses, run.lines)
         self.at = pd.Series(at - at.mean(), index=buses.bus)
         self.height = 460 if len(at) <= 20 else 640 if len(at) <= 500 else 760
+        self.named_lines = (
+            0 if 20 < len(at) <= NAMED_BUSES else NAMED_LINES
+        )  # they would hide buses
         self.prices = run.buses.pivot(index="year", columns="bus", values="lmp")[self.at.index]
         self.hours, self.projects = run.years.set_index("year").hours, run.projects
         self.lines = run.lines.assign(
@@ -73,12 +78,13 @@ class _Drawing:
         middle = self.prices.median(axis=1)
         apart = self.prices.sub(middle, axis=0).abs().to_numpy()
         spread = np.quantile(apart, 0.98, axis=1, method="higher")
-        self.reach = max(spread.max(), 0.01 * middle.abs().max(), 0.01)
+        self.reach = max(np.quantile(spread, 0.7, method="higher"), 0.01 * middle.abs().max(), 0.01)
 
     def looks(self) -> list[Trace]:
         """What stays the same in each trace, in the order of `frame`."""
         count = len(self.at)
         thin = 1.0 if count <= 500 else 0.7
+        above = {"zorder": int(count > 500)}  # in a crowd, buses would hide a full line
 
         def stroke(name: str, colour: str, width: float) -> Trace:
             line = {"color": colour, "width": width * thin}
@@ -93,7 +99,7 @@ class _Drawing:
         return [
             *(stroke("", style.PALE, 1.2 * thin) for _ in range(2)),
             stroke("new or uprated", "#5cc4a6", 11),
-            *(stroke(name, style.INK, width) for name, (_, _, width) in _FULL.items()),
+            *(stroke(name, style.INK, width) | above for name, (_, _, width) in _FULL.items()),
             self._bus_look(count),
             {
                 "mode": "markers+text",
@@ -106,7 +112,8 @@ class _Drawing:
                 },
                 "hoverinfo": "text",
                 "showlegend": False,
-            },
+            }
+            | above,
         ]
 
     def frame(self, year: int) -> list[Trace]:
@@ -125,7 +132,7 @@ class _Drawing:
             _segments(lines[is_new]),
             *(_segments(lines[(share > low) & (share <= high)]) for low, high, _ in _FULL.values()),
             {"marker": {"color": prices.to_numpy(np.float32)} | scale},
-            _line_labels(lines.assign(share=share)[(share > 0) | is_new]),
+            _line_labels(lines.assign(share=share)[(share > 0) | is_new], self.named_lines),
         ]
         return [trace | {"type": "scatter"} for trace in traces]
 
@@ -175,12 +182,13 @@ def _segments(lines: pd.DataFrame) -> Trace:
     return _points(np.column_stack([lines.start, lines.end, gaps]).ravel())
 
 
-def _line_labels(lines: pd.DataFrame) -> Trace:
+def _line_labels(lines: pd.DataFrame, named: int) -> Trace:
     """One point on each corridor, since parallel circuits are drawn as one."""
     lines = lines.sort_values("rent", ascending=False)
-    middles, names, details = [], [], []
+    middles, details = [], []
+    names: list[str] = []
     for middle, circuits in lines.groupby(((lines.start + lines.end) / 2).to_numpy(), sort=False):
-        is_named = len(names) < NAMED_LINES and circuits.rent.iloc[0] > 0
+        is_named = len(names) < named and circuits.rent.iloc[0] > 0
         middles.append(middle)
         names.append(style.label(circuits.line.iloc[0]) if is_named else "")
         details.append(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
 
 from mechanisms.arrays import Floats, Ints
 
@@ -75,8 +76,18 @@ def _by_stress(links: sparse.csr_array) -> np.ndarray:
         at = (0.2 * at + 0.8 * (summed @ (anchor + gap * (length / (np.abs(gap) + 1e-9))))).astype(
             np.complex64
         )
-    at -= at.mean()
+    at = _parted(at - at.mean(), 0.65 if count <= 500 else 0.3)
     return at * np.exp(-0.5j * np.angle((at**2).sum()))  # its long axis lies level
+
+
+def _parted(at: np.ndarray, least: float) -> np.ndarray:
+    """Push apart the buses that would hide one another."""
+    for _ in range(20):
+        a, b = KDTree(np.c_[at.real, at.imag]).query_pairs(least, output_type="ndarray").T
+        gap = at[a] - at[b] + 1e-6
+        push = 0.4 * gap * (least / np.abs(gap) - 1)
+        np.add.at(at, np.r_[a, b], np.r_[push, -push])
+    return at
 
 
 def _pivots(links: sparse.csr_array) -> tuple[Ints, Floats]:

@@ -10,14 +10,10 @@ from market_sim.reporting import style
 from market_sim.reporting.parts import Chart
 from market_sim.reporting.tariffs import HOW_VOLATILE, trade_off
 from market_sim.result import Result
+from market_sim.studies.findings import GROUPS
 from market_sim.studies.measures import MEASURES, SHARE
 
 MOST_LINES = 14
-_GROUPS = {
-    "consumer_surplus": "consumers",
-    "producer_surplus": "producers",
-    "transco_surplus": "Transcos",
-}
 
 
 def side_by_side(study: Result, name: str) -> Chart:
@@ -45,7 +41,7 @@ def side_by_side(study: Result, name: str) -> Chart:
     )
 
 
-def gains(study: Result, differs: list[str]) -> list[Chart]:
+def gain_charts(study: Result, differs: list[str]) -> list[Chart]:
     """Levels would hide these differences, since they hold the whole value of demand."""
     baseline, found = study.summary["baseline"], study.differences
     policies = [policy for policy in study.policies.policy if policy != baseline]
@@ -66,12 +62,12 @@ def gains(study: Result, differs: list[str]) -> list[Chart]:
                 drawn.add_trace(_dots(rows, "difference", size, policies)),
             )
         )
-    if set(_GROUPS) & set(differs):
-        size, unit = style.scale_of(found.difference[found.measure.isin(_GROUPS)], "a year")
+    if set(GROUPS) & set(differs):
+        size, unit = style.scale_of(found.difference[found.measure.isin(GROUPS)], "a year")
         drawn = _rows(policies, style.titled("Gain in surplus", unit), 1.7).update_layout(
             showlegend=True
         )
-        for at, (name, group) in enumerate(_GROUPS.items()):
+        for at, (name, group) in enumerate(GROUPS.items()):
             dots = _dots(_of(found, name), "difference", size, policies, 0.24 * (at - 1))
             drawn.add_trace(
                 dots.update(
@@ -98,7 +94,7 @@ def tariff_trade_off(study: Result, differs: list[str]) -> Chart | None:
         trace.error_y = _whiskers(volatility.loc[[policy]], "mean", size)
     if volatility.high.max() > 0:
         drawn.update_yaxes(
-            range=np.array([-0.05, 1.1]) * volatility[["mean", "high"]].max().max() / size
+            range=np.array([-0.08, 1.1]) * volatility[["mean", "high"]].max().max() / size
         )
     caption = f"Lower is steadier, and further right keeps more of the signal. {HOW_VOLATILE}"
     return Chart("volatility", "Volatility against locational signal", caption, drawn, is_wide=True)

@@ -8,9 +8,17 @@ import pandas as pd
 from market_sim.findings import counted
 from market_sim.reporting.inputs import flattened, settings_listing
 from market_sim.reporting.parts import Headline, Listing, Page, Section
-from market_sim.reporting.study_charts import by_year, gains, side_by_side, tariff_trade_off
+from market_sim.reporting.study_charts import by_year, gain_charts, side_by_side, tariff_trade_off
 from market_sim.result import Result
-from market_sim.studies.findings import figure_of, study_findings, varying
+from market_sim.studies.findings import (
+    GROUPS,
+    NOTHING,
+    figure_of,
+    gains,
+    is_telling,
+    study_findings,
+    varying,
+)
 from market_sim.studies.measures import MEASURES
 
 _TOPICS = {
@@ -32,17 +40,25 @@ _TOPICS = {
     ],
     "Expansion": ["investment", "added_mw", "withheld_mw", "share_of_optimal"],
 }
+_BEST = {
+    "welfare": ("Highest welfare", 1),
+    "consumer_surplus": ("Best for consumers", 1),
+    "transco_surplus": ("Best for Transcos", 1),
+    "tariff_volatility": ("Steadiest tariffs", -1),
+    "locational_signal": ("Strongest signal", 1),
+}
 MOST_COLUMNS = 8
+VISIBLE = 1e-4  # of a measure's level
 
 
 def study_sections(study: Result) -> list[Section]:
-    differs = varying(study)
+    differs = _charted(study)
     charts = {
         topic: [side_by_side(study, m) for m in names if m in differs]
         for topic, names in _TOPICS.items()
     }
     sections = [
-        Section("Who gains", gains(study, differs)),
+        Section("Who gains", gain_charts(study, differs)),
         Section("Tariffs", [tariff_trade_off(study, differs), *charts["Tariffs"]]),
         Section(
             "Market",
@@ -52,7 +68,7 @@ def study_sections(study: Result) -> list[Section]:
     ]
     if "welfare" not in differs:  # then the study is about something else, which should lead
         sections.insert(1, sections.pop(0))
-    return [*sections, Section("In figures", [_means(study), _differences(study, differs)])]
+    return [*sections, Section("In figures", [_means(study), _differences(study, varying(study))])]
 
 
 def study_page(study: Result, manifest: Mapping[str, Any]) -> Page:
@@ -95,24 +111,26 @@ def study_page(study: Result, manifest: Mapping[str, Any]) -> Page:
 
 
 def _headlines(study: Result) -> list[Headline]:
-    """How far apart the policies are, on the first few measures on which they are."""
-    differs, means = varying(study), study.means.groupby("measure")["mean"]
-    leading = [
-        "welfare",
-        "consumer_surplus",
-        "tariff_volatility",
-        "locational_signal",
-        "price",
-        "investment",
-    ]
-    return [
-        Headline(
-            MEASURES[name].title,
-            figure_of(name, means.max()[name] - means.min()[name]),
-            f"{MEASURES[name].unit}, from lowest to highest",
-        )
-        for name in [name for name in leading if name in differs][:4]
-    ]
+    differs, found = varying(study), []
+    for name, (label, sign) in _BEST.items():
+        if name in differs and is_telling(study, name):
+            gain = gains(study, name)
+            best = (sign * gain).idxmax()
+            margin = (
+                f"{'+' * int(gain[best] > 0)}{figure_of(name, gain[best])} {MEASURES[name].unit}"
+            )
+            found.append(
+                Headline(label, best, f"{margin} on the baseline" if gain[best] else "the baseline")
+            )
+    return found[:4]
+
+
+def _charted(study: Result) -> list[str]:
+    """The measures on which policies differ enough to see; or failing any, the main ones."""
+    values = study.outcomes.groupby(["measure", "seed"]).value
+    is_seen = (values.max() - values.min() > VISIBLE * values.max().abs()).groupby("measure").any()
+    seen = [name for name in varying(study) if is_seen[name] or name in ("welfare", *GROUPS)]
+    return seen or [name for name in ("price", "surplus", "investment") if name in is_seen]
 
 
 def _table(study: Result, cells: pd.DataFrame) -> pd.DataFrame:
@@ -130,7 +148,7 @@ def _cell(measure: str, middle: float, high: float, sign: str = "") -> str:
     return (
         sign
         + figure_of(measure, middle)
-        + ("" if pd.isna(high) else f"\n± {figure_of(measure, high - middle)}")
+        + ("" if not high - middle > NOTHING else f"\n± {figure_of(measure, high - middle)}")
     )
 
 

@@ -8,6 +8,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
+from market_sim.findings import amount
+
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (
     "#0072B2",
@@ -169,6 +171,7 @@ def bars_by_name(table: pd.DataFrame, what: str, unit: str = "") -> go.Figure:
             x=values / size,
             y=np.arange(len(table)),
             orientation="h",
+            width=min(0.75, 0.1 + 0.08 * len(table)),
             name=label(name),
             marker_color=PALE if name == OTHERS else colour(at),
             hovertext=literals(table.index),
@@ -178,10 +181,18 @@ def bars_by_name(table: pd.DataFrame, what: str, unit: str = "") -> go.Figure:
 
 
 def leaders(table: pd.DataFrame, most: int = MOST_BARS, by_size: bool = False) -> pd.DataFrame:
-    """The rows that are largest in size, in falling order of sum or of size; then the rest as one."""
+    """The largest rows, in falling order of sum or of size; then the rest as one."""
     size = table.abs().sum(axis=1)
     size = size[size > 1e-9 * size.max()]
     kept = size.nlargest(most if len(size) > most + 1 else len(size)).index
     first = table.loc[kept if by_size else table.loc[kept].sum(axis=1).nlargest(len(kept)).index]
     rest = table.loc[size.index.difference(kept)]
     return pd.concat([first, rest.sum().to_frame(OTHERS).T]) if len(rest) else first
+
+
+def leaders_alone(paid: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Where the rest together would dwarf the leaders, it gets a sentence instead of a bar."""
+    table = leaders(paid)
+    if OTHERS not in table.index:
+        return table, ""
+    return table.iloc[:-1], f" All others paid {amount(table.iloc[-1].sum())}."

@@ -157,15 +157,17 @@ def trade_off(points: pd.DataFrame) -> go.Figure:
             marker=marker,
             cliponaxis=False,
         )
-    drawn.update_xaxes(range=[min(points.signal.min(), 0) - 0.1, 1.1])
-    return drawn.update_yaxes(range=[-0.05 * top, 1.15 * top])
+    drawn.update_xaxes(
+        range=[min(points.signal.min(), 0) - 0.05, 1.2], tickvals=np.arange(-5, 6) / 5
+    )
+    return drawn.update_yaxes(range=[-0.08 * top, 1.15 * top])
 
 
 def _label_sides(x: Floats, y: Floats) -> list[str]:
     """Above a point, unless a neighbour is there. Both axes run from about 0 to 1."""
     rise = y[None, :] - y[:, None] + 1e-9 * np.subtract.outer(range(len(y)), range(len(y)))
-    is_covered = (np.abs(x[None, :] - x[:, None]) < 0.2) & (rise > 0) & (rise < 0.1)
-    return ["bottom center" if row.any() else "top center" for row in is_covered]
+    is_covered = (np.abs(x[None, :] - x[:, None]) < 0.15) & (rise > 0) & (rise < 0.1)
+    return ["bottom right" if row.any() else "top right" for row in is_covered]
 
 
 def _trade_off(run: Result) -> Chart | None:
@@ -185,17 +187,15 @@ def _trade_off(run: Result) -> Chart | None:
 
 def _payers(run: Result) -> Chart | None:
     paid = run.users.pivot_table("tariff_paid", "user", "side", "sum", fill_value=0.0)
-    table = style.leaders(paid.rename(columns="{}s".format).iloc[:, ::-1])
+    table, rest = style.leaders_alone(paid.rename(columns="{}s".format).iloc[:, ::-1])
     if table.empty:
         return None
-    method, caption = run.tariffs.method[run.tariffs.settles].iloc[0], ""
-    if style.OTHERS in table.index:
-        caption = f" All others paid {amount(table.loc[style.OTHERS].sum())}."
-    drawn = style.bars_by_name(table.drop(index=style.OTHERS, errors="ignore"), "Paid over the run")
+    method = run.tariffs.method[run.tariffs.settles].iloc[0]
+    drawn = style.bars_by_name(table, "Paid over the run")
     return Chart(
         "tariff_payers",
         "Who paid for the grid",
-        f"Under {method}, the method that was billed.{caption}",
+        f"Under {method}, the method that was billed.{rest}",
         drawn,
     )
 

@@ -4,13 +4,18 @@ from typing import Any
 
 import pandas as pd
 
-from market_sim.findings import amount, counted
+from market_sim.findings import amount
 from market_sim.result import Result
-from market_sim.studies.measures import MEASURES, SHARE
+from market_sim.studies.measures import CORRELATION, MEASURES, SHARE
 from market_sim.studies.statistics import ROUNDING
 from mechanisms.errors import listing
 
 NOTHING = 1e-6  # in any measure's unit
+GROUPS = {
+    "consumer_surplus": "consumers",
+    "producer_surplus": "producers",
+    "transco_surplus": "Transcos",
+}
 
 
 def study_findings(study: Result) -> dict[str, str]:
@@ -43,7 +48,20 @@ def varying(study: Result) -> list[str]:
 
 
 def figure_of(measure: str, value: float) -> str:
-    return f"{value:z.1%}" if MEASURES[measure].unit == SHARE else amount(value)
+    pattern = {SHARE: "z.1%", CORRELATION: "z.2f"}.get(MEASURES[measure].unit)
+    return format(value, pattern) if pattern else amount(value)
+
+
+def gains(study: Result, measure: str) -> pd.Series:
+    """Each policy's paired difference from the baseline, whose own is zero."""
+    others = _against_baseline(study, measure).set_index("policy").difference
+    return pd.Series({study.summary["baseline"]: 0.0, **others})
+
+
+def is_telling(study: Result, measure: str) -> bool:
+    """Whether some policy differs clearly from the baseline, or in its only pair of runs."""
+    rows = _against_baseline(study, measure)
+    return bool((rows.is_clear | ((rows.pairs == 1) & (rows.difference != 0))).any())
 
 
 def _against_baseline(study: Result, measure: str) -> pd.DataFrame:
@@ -72,20 +90,15 @@ def _welfare(study: Result, differs: list[str]) -> str:
 
 def _gainers(study: Result, differs: list[str]) -> str:
     sentences = []
-    for group, measure in [
-        ("Consumers", "consumer_surplus"),
-        ("Producers", "producer_surplus"),
-        ("Transcos", "transco_surplus"),
-    ]:
-        rows = _against_baseline(study, measure)
-        if measure in differs and len(rows):
-            gain = pd.concat(
-                [pd.Series({study.summary["baseline"]: 0.0}), rows.set_index("policy").difference]
-            )
+    for measure, group in GROUPS.items():
+        if measure in differs and is_telling(study, measure):
+            gain = gains(study, measure)
             sentences.append(
-                f"{group} do best under {gain.idxmax()} and worst under {gain.idxmin()}, "
-                f"{amount(gain.max() - gain.min())} a year apart."
+                f"{group[0].upper()}{group[1:]} do best under {gain.idxmax()} and worst under "
+                f"{gain.idxmin()}, {amount(gain.max() - gain.min())} a year apart."
             )
+    if not sentences and set(GROUPS) & set(differs):
+        return f"No group clearly gains or loses against {study.summary['baseline']}."
     return " ".join(sentences)
 
 
@@ -103,8 +116,10 @@ def _certainty(study: Result) -> str:
     summary = study.summary
     if summary["seeds"] == 1:
         return "There is one seed, so there are no intervals, and any difference may be luck."
+    seeds = f"{summary['seeds']:,} seeds, which every policy met"
+    if summary["finished"] < len(study.runs):
+        seeds = "the runs that finished"
     return (
-        f"Figures are means over {counted(summary['seeds'], 'seed')}, which every policy met. The "
-        f"{100 * summary['confidence']:g}% intervals cover the luck of the draw, and not the "
-        "scenario's assumptions."
+        f"Figures are means over {seeds}. The {100 * summary['confidence']:g}% intervals cover "
+        "the luck of the draw, and not the scenario's assumptions."
     )

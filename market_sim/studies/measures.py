@@ -40,7 +40,7 @@ def _relief_cost(run: Result) -> float:
     return run.auctions.relief_cost.mean() if "auctions" in run.tables else np.nan
 
 
-MONEY, TARIFF, SHARE = "a year", "per MW-year", "share"
+MONEY, TARIFF, SHARE, CORRELATION = "a year", "per MW-year", "share", "rank correlation"
 MEASURES = {
     "welfare": Measure("Welfare", MONEY, _yearly("welfare")),
     "consumer_surplus": Measure("Consumers' surplus", MONEY, _surplus_of("consumers")),
@@ -68,7 +68,7 @@ MEASURES = {
     ),
     "tariff_dispersion": Measure("Tariff dispersion", TARIFF, _of_billed_method("dispersion")),
     "locational_signal": Measure(
-        "Locational signal", "rank correlation", _of_billed_method("rank_correlation")
+        "Locational signal", CORRELATION, _of_billed_method("rank_correlation")
     ),
     "lerner": Measure("Lerner index", SHARE, _yearly("lerner")),
     "relief_cost": Measure("Cost of relief", MONEY, _relief_cost),

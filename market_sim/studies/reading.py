@@ -124,7 +124,7 @@ def _doubts(folder: Path, runs: pd.DataFrame, baseline: str) -> Iterator[str]:
         yield f"WARNING: {waiting} of {len(runs)} runs have not been made; continue with --resume."
     if baseline not in set(done.policy):
         yield f"WARNING: no run of the baseline '{baseline}' finished, so nothing is compared."
-    elif done.policy.value_counts().nunique() > 1:
+    elif done.groupby("policy").seed.agg(tuple).nunique() > 1:
         yield "Policies have finished different seeds, so compare their differences, not means."
     if done.policy.value_counts().min() < 2:
         yield "A policy with only one seed has no intervals."
