@@ -1,0 +1,187 @@
+"""A scenario made ready for a class: checked, held at one hour's demand, and cut into seats."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from pathlib import Path
+from typing import Any
+
+from market_sim.classroom.seats import Seat, played_seats, possible_seats
+from market_sim.classroom.splitting import split
+from mechanisms.clearing.orders import CostSteps
+from mechanisms.errors import suggestion
+from mechanisms.regulation.regimes import REGIMES
+from scenarios.document import Document
+from scenarios.lesson import Game, Role, Round
+from scenarios.load import load_scenario, open_document
+from scenarios.plugins import Choice
+from scenarios.readers.problems import Problems, quoted
+from scenarios.scenario import Scenario
+
+MOST_BUSES, MOST_USERS = 300, 3000
+_UNSUPPORTED = (
+    "market.losses",
+    "market.security",
+    "market.case_storage",
+    "rights.auction",
+    "storage",
+)
+_LACKING = {
+    "generator": "no generator has anything to sell",
+    "load": "loads have nothing to decide; give demand.bids",
+    "holder": "there are no transactions; give bilateral.transactions or bilateral.share",
+    "transco": "no Transco has anything to build or withhold; give some lines a limit",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    written: Scenario  # as the teacher wrote it
+    scenario: Scenario  # as it is played
+    game: Game
+    seats: tuple[Seat, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        return self.game.title or self.written.name
+
+    @cached_property
+    def roles(self) -> set[Role]:
+        return {role for seat in self.seats for role in seat.roles}
+
+    @property
+    def is_yearly(self) -> bool:
+        """Where Transcos play, a round is a year. Otherwise it is an hour."""
+        return "transco" in self.roles
+
+    @property
+    def max_offer(self) -> float:
+        cap = self.scenario.settings.market.price_cap
+        return cap - 1 if self.game.max_offer is None else self.game.max_offer
+
+    @cached_property
+    def seat(self) -> dict[str, Seat]:
+        return {seat.key: seat for seat in self.seats}
+
+    @cached_property
+    def outage_table(self) -> dict[str, str]:
+        """What can go out, and its table in the network. A line comes before its namesake."""
+        live = self.written.network.live()
+        units = [name for name in live.generators.name if name not in live.lines.row]
+        return dict.fromkeys(live.lines.name, "lines") | dict.fromkeys(units, "generators")
+
+    def unknown_outages(self, setting: Round) -> list[str]:
+        return [
+            f"no line or generator is named {quoted(name)}; {suggestion(name, self.outage_table)}"
+            for name in setting.outages
+            if name not in self.outage_table
+        ]
+
+    def regime(self, market: int) -> Choice:
+        if not (names := self.game.regimes):
+            return self.scenario.choices.regime
+        name = names[(market - 1) % len(names)]
+        return Choice(name, name)
+
+
+def load_lesson(source: str | Path, settings: Mapping[str, Any] | None = None) -> Lesson:
+    """Any scenario or bare network is a lesson, with the defaults of `[game]`."""
+    written = load_scenario(source, settings)
+    game, possible = written.settings.game or Game(), possible_seats(written)
+    roles = game.roles or ["generator", "load", "holder"]
+    seats = tuple(played_seats(possible, roles, game))
+    lesson = Lesson(written, written, game, seats, _notes(written))
+    _check(lesson, possible, open_document(source, settings or {})[1])
+    return replace(lesson, scenario=split(_steady(written), game.split))
+
+
+def with_keys(scenario: Scenario, section: str, **values: Any) -> Scenario:
+    changed = getattr(scenario.settings, section).model_copy(update=values)
+    return replace(scenario, settings=scenario.settings.model_copy(update={section: changed}))
+
+
+def _steady(scenario: Scenario) -> Scenario:
+    """Every hour is like the case's own, so that one hour can stand for a year."""
+    scenario = with_keys(scenario, "demand", profile="flat")
+    scenario = with_keys(scenario, "expansion", yardstick=False)
+    if scenario.contracts and scenario.settings.bilateral.price is None:
+        scenario = with_keys(scenario, "bilateral", price=_contract_price(scenario))
+    series: dict[str, Any] = dict.fromkeys(["demand", "availability", "fuel_prices"])
+    return replace(scenario, weather={}, changes=(), plants=(), **series)
+
+
+def _contract_price(scenario: Scenario) -> float:
+    """A simulation reads the price off the sellers' offers, which a player could then set."""
+    assert scenario.contracts
+    costs, user, mw = CostSteps.of(scenario.network), scenario.contracts.user, scenario.contracts.mw
+    return max(costs.marginal(unit, mw[user == unit].sum()) for unit in user[mw > 0])
+
+
+def _notes(written: Scenario) -> tuple[str, ...]:
+    has_series = written.demand or written.availability or written.fuel_prices or written.weather
+    notes = {
+        "A game uses the case's own load and capacities, and no time series.": has_series,
+        "A game ignores dated events and investors; game.rounds sets its outages and demand.": (
+            written.changes or written.plants
+        ),
+    }
+    kept = (note for note in written.notes if "synthetic profile" not in note)
+    return (*kept, *(note for note, applies in notes.items() if applies))
+
+
+def _check(lesson: Lesson, possible: list[Seat], document: Document) -> None:
+    problems = Problems()
+    for key, cause in [*_scenario_faults(lesson), *_game_faults(lesson, possible)]:
+        problems.add(cause, *document.where(key))
+    problems.check()
+
+
+def _scenario_faults(lesson: Lesson) -> list[tuple[tuple, str]]:
+    scenario, network = lesson.written, lesson.written.network
+    faults: list[tuple[tuple, str]] = [
+        (key, "a game cannot be played with this; switch it off")
+        for key in (tuple(dotted.split(".")) for dotted in _UNSUPPORTED)
+        if reduce(getattr, key, scenario.settings)
+    ]
+    if len(network.buses) > MOST_BUSES or len(network.user_name) * lesson.game.split > MOST_USERS:
+        size = f"{MOST_BUSES} buses, and {MOST_USERS:,} generators and loads after game.split"
+        faults.append((("network",), f"a game can have at most {size}"))
+    if lesson.is_yearly and scenario.contracts:
+        cause = "Transcos cannot play in a lesson with bilateral transactions; drop one of them"
+        faults.append((("game", "roles"), cause))
+    market = scenario.settings.market
+    if not max(market.price_floor, 0) < lesson.max_offer < market.price_cap:
+        cause = f"it must be above 0 and the price floor, and below the cap of {market.price_cap:g}"
+        faults.append((("game", "max_offer"), cause))
+    if market.price_floor >= 0:
+        cause = "in a game it must be below 0, so that an offer of 0 comes before any spill"
+        faults.append((("market", "price_floor"), cause))
+    return faults
+
+
+def _game_faults(lesson: Lesson, possible: list[Seat]) -> list[tuple[tuple, str]]:
+    game, scenario = lesson.game, lesson.written
+    offered = {role for seat in possible for role in seat.roles}
+    agents = [*scenario.firms, *scenario.network.loads.name, *(seat.name for seat in possible)]
+    faults: list[tuple[tuple, str]] = [
+        (("game", "roles"), _LACKING[role]) for role in game.roles or () if role not in offered
+    ]
+    if not lesson.seats and not faults:
+        faults.append((("game", "bots"), "no seat is left for a student"))
+    for key, names, known, noun in (
+        ("bots", game.bots, agents, "firm, load or Transco"),
+        ("regimes", game.regimes, list(REGIMES), "regime"),
+    ):
+        faults += [
+            (("game", key), f"no {noun} is named {quoted(name)}; {suggestion(name, known)}")
+            for name in names
+            if name not in known
+        ]
+    if game.regimes and not lesson.is_yearly:
+        faults.append((("game", "regimes"), 'regimes matter only with "transco" in game.roles'))
+    return faults + [
+        (("game", "rounds", index, "outages"), cause)
+        for index, setting in enumerate(game.rounds)
+        for cause in lesson.unknown_outages(setting)
+    ]

@@ -1,0 +1,1 @@
+"""One round of one market, played on the simulation's own agents, engine and ledger."""

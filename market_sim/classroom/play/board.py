@@ -1,0 +1,141 @@
+"""What a round shows to everyone, which holds no name and no true cost; and its private totals."""
+
+import numpy as np
+
+from market_sim.classroom.play.edges import NOTHING_MW
+from market_sim.classroom.play.rounds import Played
+from market_sim.classroom.play.stage import Json
+from mechanisms.arrays import Floats, ratio
+from mechanisms.clearing.orders import SELL
+from mechanisms.clearing.prices import average_price
+from mechanisms.ledger import ISO
+
+
+def board(played: Played) -> Json:
+    cleared, contracts = played.period.cleared, played.day.contracts
+    buses = cleared.network.buses.name
+    shows_auction = contracts and "holder" in played.stage.lesson.roles
+    return {
+        "prices": dict(zip(buses, cleared.lmp[0].round(6).tolist(), strict=True)),
+        "lines": _lines(played),
+        "curve": _auction_curve(played) if shows_auction else _curve(played),
+        "average_price": float(average_price(cleared)[0]),
+        "pool_mw": float(played.period.pool_mw.clip(min=0.0).sum().round(6)),
+        "rent": float(played.line_rent.sum()),
+        "unserved_mw": float(cleared.shed_mw.sum()),
+        "auction": _auction(played) if contracts else None,
+        "tariffs": _tariffs(played) if played.reviewed else None,
+    }
+
+
+def totals(played: Played) -> dict[str, float]:
+    stage, readings, contracts = played.stage, played.readings, played.day.contracts
+    projects, ledger = stage.world.grid.projects, stage.cast.ledger
+    annuities = sum(stage.cast.finance.true_cost(project, stage.year) for project in projects)
+    production_cost = readings.production_cost.sum()
+    found = {
+        "average_price": average_price(played.period.cleared)[0],
+        "production_cost": production_cost,
+        "welfare": readings.value.sum() - production_cost - annuities,
+        "rent": played.line_rent.sum(),
+        "unserved_mw": played.period.cleared.shed_mw.sum(),
+    }
+    if np.abs(played.period.pool_mw).sum() <= NOTHING_MW:
+        del found["average_price"]  # of a pool in which nothing was traded
+    if contracts:
+        found["relief_cost"] = contracts.relieved.cost[0]
+    if played.reviewed:
+        found["added_mw"] = sum(project.candidate.added_mw for project in projects)
+        found["tariff_revenue"] = ledger.received("tariff")[ledger.number[ISO]]
+    return {key: float(value) for key, value in found.items()}
+
+
+def _lines(played: Played) -> list[Json]:
+    network, flow_mw = played.period.cleared.network, played.period.cleared.flow_mw[0]
+    lines, bus, (low, high) = network.lines, network.buses.name, played.period.grid.flow_bounds_mw
+    is_full = np.minimum(high - flow_mw, flow_mw - low) < 10 * NOTHING_MW
+    return [
+        {
+            "name": lines.name[k],
+            "from": bus[lines.from_bus[k]],
+            "to": bus[lines.to_bus[k]],
+            "mw": round(float(flow_mw[k]), 6),
+            "limit_mw": float(lines.limit_mw[k]) if np.isfinite(lines.limit_mw[k]) else None,
+            "is_full": bool(is_full[k]),
+            "is_out": not lines.in_service[k],
+        }
+        for k in np.flatnonzero(played.stage.world.grid.network.lines.in_service)
+    ]
+
+
+def _curve(played: Played) -> Json:
+    offered, accepted_mw = played.day.offered, played.period.cleared.accepted_mw[0]
+    steps, fixed_mw = offered.steps, offered.fixed_mw[0]
+    columns = np.array([steps.price.ravel(), steps.slope, steps.mw[0], accepted_mw])
+    sells = steps.side == SELL
+    return {
+        "offers": _stacked(*columns[:, sells]),
+        "bids": _stacked(*columns[:, ~sells])[::-1],
+        "fixed_supply_mw": float(fixed_mw.clip(min=0.0).sum()),
+        "fixed_demand_mw": float(-fixed_mw.clip(max=0.0).sum()),
+    }
+
+
+def _auction_curve(played: Played) -> Json:
+    assert played.day.contracts
+    relieved = played.day.contracts.relieved
+    offers, mw = relieved.offers, relieved.adjustment_mw[0]
+    return {
+        "offers": _stacked(offers.up_price, 0 * mw, offers.up_mw[0], mw.clip(min=0.0)),
+        "bids": _stacked(offers.down_price, 0 * mw, offers.down_mw[0], -mw.clip(max=0.0))[::-1],
+        "fixed_supply_mw": 0.0,
+        "fixed_demand_mw": 0.0,
+    }
+
+
+def _stacked(price: Floats, slope: Floats, mw: Floats, taken_mw: Floats) -> list[list[float]]:
+    """Steps added up along the price axis: rows of first price, last price, MW and MW taken."""
+    price, is_flat = price.round(6), slope == 0
+    end, rows = (price + slope * mw).round(6), []
+    levels = np.unique(np.append(price[mw > 0], end[mw > 0]))
+    for level, higher in zip(levels, [*levels[1:], *levels[-1:]], strict=True):
+        here = is_flat & (price == level)
+        rows.append([level, level, mw[here].sum(), taken_mw[here].sum()])
+        start_mw, end_mw = (ratio(at - price, slope).clip(0, mw) for at in (level, higher))
+        taken = taken_mw.clip(start_mw, end_mw) - start_mw
+        rows.append([level, higher, (end_mw - start_mw).sum(), taken.sum()])
+    return [np.round(row, 6).tolist() for row in rows if row[2] > NOTHING_MW]
+
+
+def _auction(played: Played) -> Json:
+    assert played.day.contracts
+    relieved = played.day.contracts.relieved
+    names = relieved.transactions.name
+    columns = relieved.burden_mw[0].sum(axis=1), relieved.charge[0], relieved.curtailed_mw[0]
+    return {
+        "status": relieved.status[0],
+        "cost": float(relieved.cost[0]),
+        "overload_mw": float(relieved.overload_mw[0].sum()),
+        "transactions": [
+            {"name": name, "burden_mw": burden, "charge": charge, "curtailed_mw": cut}
+            for name, burden, charge, cut in zip(
+                names, *map(np.ndarray.tolist, columns), strict=True
+            )
+        ],
+    }
+
+
+def _tariffs(played: Played) -> Json:
+    """By bus and side, per MW and year."""
+    assert played.reviewed
+    network, tariffs = played.reviewed.network.live(), next(iter(played.reviewed.tariffs.values()))
+    is_load = np.arange(len(tariffs.mw)) >= len(network.generators)
+    rows = []
+    for side, users in ("generators", ~is_load), ("loads", is_load):
+        mw, charge = (network.users_by_bus.sum(v * users) for v in (tariffs.mw, tariffs.charge))
+        rows += [
+            {"bus": network.buses.name[bus], "side": side, "tariff": float(charge[bus] / mw[bus])}
+            for bus in np.flatnonzero(mw > NOTHING_MW)
+        ]
+    grid = played.stage.world.grid
+    return {"rows": rows, "added_mw": sum(p.candidate.added_mw for p in grid.projects)}

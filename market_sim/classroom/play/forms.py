@@ -1,0 +1,131 @@
+"""What each seat owns and must decide in a round."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from market_sim.classroom.play.fields import Asset, Field, Form
+from market_sim.classroom.play.stage import Stage
+from market_sim.classroom.play.transco_forms import TranscoForms
+from market_sim.classroom.play.words import figure, megawatts
+from market_sim.classroom.seats import Seat
+from mechanisms.clearing.orders import SELL
+from mechanisms.contracts import AdjustmentSheet
+
+_GOALS = {
+    "generator": "Offer your power. What is taken earns the price at your bus, whatever you asked.",
+    "load": "Bid for your flexible demand. You pay the price at your bus, whatever you bid.",
+    "holder": "If the contracts overload a line, the ISO buys changes to them, and pays as bid.",
+}
+
+
+def forms(stage: Stage) -> dict[str, Form]:
+    """By seat."""
+    traders, transcos = TraderForms(stage), TranscoForms(stage)
+    return {
+        seat.key: (transcos if seat.kind == "transco" else traders).form(seat)
+        for seat in stage.lesson.seats
+    }
+
+
+def users_of(stage: Stage, seat: Seat) -> list[int]:
+    network = stage.turn.scenario.network
+    if seat.kind == "load":
+        return [len(network.generators) + network.loads.row[seat.name]]
+    own = stage.turn.scenario.firms[seat.name] if seat.kind == "firm" else ()
+    return [int(unit) for unit in own if network.generators.in_service[unit]]
+
+
+class TraderForms:
+    def __init__(self, stage: Stage) -> None:
+        self.stage, self.network = stage, stage.world.operating
+        self.orders = stage.conditions.truthful_orders(self.network.generators.in_service)
+        self.contracts = stage.turn.scenario.contracts
+
+    def form(self, seat: Seat) -> Form:
+        assets = tuple(self._asset(seat, user) for user in users_of(self.stage, seat))
+        return Form(" ".join(_GOALS[role] for role in seat.roles), assets)
+
+    def _asset(self, seat: Seat, user: int) -> Asset:
+        bus = self.network.buses.name[self.network.user_bus[user]]
+        fields = [*self._steps(user)] if seat.roles != ("holder",) else []
+        text = f"At bus {bus}. {self._size(user)}"
+        for leg in self._legs(user):
+            text += f" {self._contract(leg)}"
+            fields += self._adjustments(user, leg) if "holder" in seat.roles else []
+        return Asset(self.network.user_name[user], text, tuple(fields))
+
+    def _size(self, user: int) -> str:
+        fixed_mw, steps = self.orders.fixed_mw[0, user], self.orders.steps
+        total = megawatts(abs(fixed_mw) + steps.mw[0, steps.user == user].sum())
+        if user >= len(self.network.generators):
+            return f"Demand is {total}, of which {megawatts(-fixed_mw)} is needed at any price."
+        if not self.network.user_in_service[user]:
+            return "It is out of service this round."
+        must_run = f" The first {megawatts(fixed_mw)} must run." if fixed_mw > 0 else ""
+        return f"Capacity {total}.{must_run}"
+
+    def _steps(self, user: int) -> Iterator[Field]:
+        steps, before = self.orders.steps, None
+        own = np.flatnonzero(steps.user == user)
+        for number, step in enumerate(own, 1):
+            price, mw, sells = float(steps.price[step]), steps.mw[0, step], steps.side[step] == SELL
+            hint = f"{megawatts(mw)}, {'costs you' if sells else 'worth'} {figure(price)} per MWh"
+            if rise := steps.slope[step] * mw:
+                hint += f" at first. Cost and offer both rise by {figure(rise)} across it"
+            label = ("Offer" if sells else "Bid") + (f" {number}" if len(own) > 1 else "")
+            yield self._price(f"price:{step}", label, hint, price, before)
+            before = f"price:{step}" if sells else None
+
+    def _legs(self, user: int) -> list[int]:
+        return np.flatnonzero(self.contracts.user == user).tolist() if self.contracts else []
+
+    def _contract(self, leg: int) -> str:
+        assert self.contracts
+        mw, name = self._sheet.schedule.leg_mw[0, leg], self._transaction(leg)
+        price = figure(self.stage.turn.scenario.settings.bilateral.price or 0.0)
+        verb = "sell" if self.contracts.mw[leg] > 0 else "buy"
+        return f"In transaction {name} you {verb} {megawatts(abs(mw))} at {price}."
+
+    def _adjustments(self, user: int, leg: int) -> list[Field]:
+        sheet, within = self._sheet, f" in {self._transaction(leg)}" * (len(self._legs(user)) > 1)
+        true, up_mw, down_mw = (
+            float(sheet.up_price[leg]),
+            sheet.up_mw[0, leg],
+            sheet.down_mw[0, leg],
+        )
+        if user >= len(self.network.generators):
+            hint = f"Up to {megawatts(up_mw)}, worth {figure(true)} per MWh to you"
+            return [self._price(f"up:{leg}", f"Price to take less{within}", hint, true)]
+        down = f"Up to {megawatts(down_mw)}; you save {figure(true)} per MWh"
+        up = f"Up to {megawatts(up_mw)}; costs you {figure(true)} per MWh"
+        return [
+            self._price(f"down:{leg}", f"Rebate to go down{within}", down, true),
+            self._price(f"up:{leg}", f"Price to go up{within}", up, true, f"down:{leg}"),
+        ]
+
+    def _transaction(self, leg: int) -> str:
+        assert self.contracts
+        return self.contracts.name[self.contracts.transaction[leg]]
+
+    def _price(
+        self, key: str, label: str, hint: str, true: float, above: str | None = None
+    ) -> Field:
+        true = round(true, 9)
+        low, high = min(0.0, true), max(self.stage.lesson.max_offer, true)
+        return Field(key, label, hint, true, low, high, not_below=above)
+
+    @cached_property
+    def _sheet(self) -> AdjustmentSheet:
+        """The adjustments that each party can make, at what they truly cost."""
+        assert self.contracts
+        stage, keys = self.stage, self.stage.turn.scenario.settings.bilateral
+        schedule = self.contracts.schedule(self.network, stage.conditions.demand_mw, self.orders)
+        must_run = np.array([self.network.generators.row[n] for n in keys.must_run], dtype=np.intp)
+        sheet = AdjustmentSheet(schedule, must_run, np.zeros(len(must_run)))
+        for firm in stage.cast.firms:
+            firm.offer_adjustments(sheet, stage.conditions.costs, 0.0)
+        for load in stage.cast.loads:
+            load.offer_adjustments(sheet, self.orders, 0.0)
+        return sheet

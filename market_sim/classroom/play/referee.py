@@ -1,0 +1,108 @@
+"""Plays the class's markets, and beside them the yardsticks that they are measured against."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+from agents.human import Decision
+from market_sim.classroom.lesson import Lesson, with_keys
+from market_sim.classroom.play.board import board, totals
+from market_sim.classroom.play.fields import Form
+from market_sim.classroom.play.forms import forms
+from market_sim.classroom.play.rounds import play
+from market_sim.classroom.play.stage import Json, Turn, staged
+from market_sim.classroom.play.statements import statements
+from mechanisms.expansion.projects import Candidate
+from scenarios.lesson import Round
+from scenarios.plugins import Choice
+from scenarios.scenario import Scenario
+
+Yardstick = Literal["truthful", "optimal"]
+Script = Sequence[Round]  # the settings of all rounds so far; the last is the one meant
+
+
+class Opening(NamedTuple):
+    """What is known when a round opens."""
+
+    forms: dict[str, Form]  # by seat
+    plan: list[Candidate] | None  # the ISO's, where Transcos play
+
+
+class Referee:
+    """A market without a state of its own starts where truthful play would have left it."""
+
+    def __init__(self, lesson: Lesson) -> None:
+        self.lesson = lesson
+        self._yardsticks: dict[tuple[str, ...], Json] = {}
+        self._openings: dict[tuple[str, ...], Opening] = {}
+
+    def opening(self, market: int, script: Script, state: Json | None) -> Opening:
+        turn = self._turn(market, script, state)
+        past = turn.state if self.lesson.is_yearly else None
+        grid = past and [past["checkpoint"]["projects"], past["line_rent"]]
+        if (key := self._key(market, script, json.dumps(grid))) not in self._openings:
+            with staged(turn) as stage:
+                plan = stage.published.plan if self.lesson.is_yearly else None
+                self._openings[key] = Opening(forms(stage), plan)
+        return self._openings[key]
+
+    def outcome(
+        self, market: int, script: Script, state: Json | None, decisions: Mapping[str, Decision]
+    ) -> Json:
+        plan = self.opening(market, script, state).plan
+        turn = replace(self._turn(market, script, state), plan=plan)
+        found = _outcome(turn, decisions, set(decisions))
+        for seat, statement in self.yardstick("truthful", market, script)["seats"].items():
+            found["seats"][seat]["truthful_profit"] = statement["profit"]
+        return found
+
+    def yardstick(self, kind: Yardstick, market: int, script: Script) -> Json:
+        """Everyone bids true costs, and Transcos build the ISO's plan and withhold nothing.
+
+        For `optimal` the plan is the optimal planner's, and no contract holds back the dispatch.
+        """
+        market = 1 if kind == "optimal" else market  # no regime changes what is then built
+        if (key := self._key(market, script, kind)) not in self._yardsticks:
+            scenario = self._scenario(market) if kind == "truthful" else _optimal(self._scenario(1))
+            before = self.yardstick(kind, market, script[:-1])["state"] if script[1:] else None
+            turn = Turn(self.lesson, scenario, market, len(script), script[-1], before)
+            self._yardsticks[key] = _outcome(turn, _truthful(scenario), set())
+        return self._yardsticks[key]
+
+    def _turn(self, market: int, script: Script, state: Json | None) -> Turn:
+        if state is None and script[1:]:
+            state = self.yardstick("truthful", market, script[:-1])["state"]
+        return Turn(self.lesson, self._scenario(market), market, len(script), script[-1], state)
+
+    def _scenario(self, market: int) -> Scenario:
+        scenario = self.lesson.scenario
+        return replace(
+            scenario, choices=replace(scenario.choices, regime=self.lesson.regime(market))
+        )
+
+    def _key(self, market: int, script: Script, more: str) -> tuple[str, ...]:
+        return self.lesson.regime(market).name, more, *(each.model_dump_json() for each in script)
+
+
+def _truthful(scenario: Scenario) -> dict[str, Decision]:
+    """For every agent, whether or not it is a seat."""
+    owners = {*scenario.network.lines.owner, *(c.owner for c in scenario.candidates)}
+    names = {"firm": scenario.firms, "load": scenario.network.loads.name, "transco": owners}
+    return {f"{kind}:{name}": Decision(builds=None) for kind in names for name in names[kind]}
+
+
+def _optimal(scenario: Scenario) -> Scenario:
+    choices = replace(scenario.choices, planner=Choice("optimal", "optimal"))
+    return with_keys(replace(scenario, choices=choices, contracts=None), "expansion", budget=None)
+
+
+def _outcome(turn: Turn, decisions: Mapping[str, Decision], explained: set[str]) -> Json:
+    with staged(turn) as stage:
+        played = play(stage, decisions)
+        return {
+            "board": board(played),
+            "totals": totals(played),
+            "seats": statements(played, explained),
+            "state": stage.state(played.line_rent),
+        }

@@ -1,0 +1,62 @@
+"""Each seat's own result: its dispatch, its price, and its money as the ledger has it."""
+
+import numpy as np
+
+from market_sim.classroom.play.forms import users_of
+from market_sim.classroom.play.reasons import trader_reasons, transco_reasons
+from market_sim.classroom.play.rounds import Played
+from market_sim.classroom.play.stage import Json
+from market_sim.classroom.seats import Seat
+from mechanisms.arrays import Floats
+
+# The kinds of ledger entry that a seat can have. `value` is the one that nobody pays.
+_KINDS = {
+    "value": (),
+    "pool": ("energy", "congestion"),
+    **{
+        kind: (kind,)
+        for kind in (
+            *("contract", "adjustment", "usage", "production"),
+            *("fee", "rent", "annuity", "tariff", "rebate"),
+        )
+    },
+}
+
+
+def statements(played: Played, explained: set[str]) -> dict[str, Json]:
+    """By seat. Only the seats in `explained` are told why."""
+    ledger, value = played.stage.cast.ledger, played.readings.value
+    income = {name: ledger.received(*kinds) for name, kinds in _KINDS.items() if kinds}
+    income = {"value": np.pad(value, (0, len(ledger.accounts) - len(value))), **income}
+    return {
+        seat.key: _statement(played, seat, income, seat.key in explained)
+        for seat in played.stage.lesson.seats
+    }
+
+
+def _statement(played: Played, seat: Seat, income: dict[str, Floats], explain: bool) -> Json:
+    users, is_transco = users_of(played.stage, seat), seat.kind == "transco"
+    accounts = [played.stage.cast.ledger.number[seat.name]] if is_transco else users
+    amounts = {kind: float(received[accounts].sum()) for kind, received in income.items()}
+    reasons = transco_reasons if is_transco else trader_reasons
+    return {
+        **(_carried(played, seat.name) if is_transco else _dispatched(played, users)),
+        "profit": sum(amounts.values()),
+        "money": {kind: amount for kind, amount in amounts.items() if abs(amount) > 1e-6},
+        "why": reasons(played, seat) if explain else [],
+    }
+
+
+def _dispatched(played: Played, users: list[int]) -> Json:
+    cleared = played.period.cleared
+    mw, price = np.abs(cleared.user_mw[0, users]), cleared.lmp[0, cleared.network.user_bus[users]]
+    return {"mw": float(mw.sum()), "price": float(np.average(price, weights=mw + 1e-12))}
+
+
+def _carried(played: Played, owner: str) -> Json:
+    """A Transco's flow, and the price gap that it bridges on average."""
+    cleared = played.period.cleared
+    lines, lmp = cleared.network.lines, cleared.lmp[0]
+    mw = np.abs(cleared.flow_mw[0]) * (lines.owner == owner)
+    gap = np.abs(lmp[lines.to_bus] - lmp[lines.from_bus])
+    return {"mw": float(mw.sum()), "price": float(mw @ gap / max(mw.sum(), 1e-12))}

@@ -1,0 +1,93 @@
+"""What a Transco can build and withhold in a round, with the figures to decide by."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from market_sim.classroom.play.fields import Asset, Field, Form
+from market_sim.classroom.play.stage import Stage
+from market_sim.classroom.play.words import figure, megawatts, money
+from market_sim.classroom.seats import Seat
+from mechanisms.expansion.outlook import Outcome
+from mechanisms.expansion.projects import Candidate
+from mechanisms.regulation.withholding import tight_corridors
+
+MOST_BUILDS = 3  # of one candidate in one round, unless the ISO plans more
+_REVENUE = {
+    "fixed": "you earn a set return on what the ISO planned, and no rent.",
+    "merchant": "you keep your lines' rent, and that is all that a new line earns.",
+    "performance": "you earn a set return on what the ISO planned, and your lines' rent as far "
+    "as you build its plan and withhold nothing.",
+    "price-cap": "you keep your lines' rent, and a fee that rises as congestion prices fall.",
+    "incremental-surplus": "you keep your lines' rent, and a fee that gives you all that your "
+    "choices add to everyone else's surplus.",
+}
+_KINDS = {"parallel": "a parallel circuit", "uprating": "an uprating", "corridor": "a new line"}
+
+
+class TranscoForms:
+    def __init__(self, stage: Stage) -> None:
+        self.stage, self.settings = stage, stage.turn.scenario.settings
+
+    def form(self, seat: Seat) -> Form:
+        regime = self.stage.turn.scenario.choices.regime.name
+        goal = (
+            f"Your regime is {regime}: {_REVENUE.get(regime, 'ask your teacher how it pays.')} "
+            "A line's rent is its flow times the price gap across it."
+        )
+        projects = [self._project(candidate) for candidate in self._candidates(seat.name)]
+        corridors = tight_corridors(self._ahead, seat.name, -1.0)
+        most = self.settings.expansion.shortlist if self.settings.transcos.withholding else 0
+        return Form(goal, (*projects, *map(self._corridor, corridors[:most])))
+
+    def _candidates(self, owner: str) -> list[Candidate]:
+        """Those that would open before the game ends; the planned and the promising first."""
+        planning, plan = self.stage.published.planning, self.stage.published.plan
+        rounds_left = len(self.stage.lesson.game.rounds) - self.stage.turn.number + 1
+        own = [c for c in planning.candidates if c.owner == owner and c.lead_years <= rounds_left]
+        own.sort(key=lambda c: (c not in plan, planning.annuity(c) - self._ahead.most_gain(c)))
+        return own[: max(self.settings.expansion.shortlist, len(set(own).intersection(plan)))]
+
+    def _project(self, candidate: Candidate) -> Asset:
+        planning, planned = (
+            self.stage.published.planning,
+            self.stage.published.plan.count(candidate),
+        )
+        room = candidate.most - planning.grid.builds[candidate.name]
+        counts = range(1, min(room, max(MOST_BUILDS, planned)) + 1)
+        options = ((0, "Nothing"), *((n, megawatts(n * candidate.added_mw)) for n in counts))
+        annuity, wait = planning.annuity(candidate), candidate.lead_years - 1
+        per_mwh = annuity / candidate.added_mw / self._ahead.outlook.weight.sum()
+        text = (
+            f"Each {megawatts(candidate.added_mw)} is {_KINDS[candidate.kind]} that costs you "
+            f"{money(annuity)} a year, or {figure(per_mwh)} per MW and hour. It opens "
+            + (f"in round {self.stage.turn.number + wait}." if wait else "this round.")
+        )
+        hint = (
+            f"The ISO's plan: {megawatts(planned * candidate.added_mw) if planned else 'nothing'}"
+        )
+        field = Field(f"build:{candidate.name}", "Build", hint, 0, options=options)
+        return Asset(f"Project {candidate.name}", text, (field,))
+
+    def _corridor(self, names: tuple[str, ...]) -> Asset:
+        network, cleared = self._ahead.grid.network, self._ahead.cleared
+        rows = [network.lines.row[name] for name in names]
+        ends = [network.lines.from_bus[rows[0]], network.lines.to_bus[rows[0]]]
+        gap = abs(cleared.lmp[0, ends[1]] - cleared.lmp[0, ends[0]])
+        text = (
+            f"Limit {megawatts(network.lines.limit_mw[rows].sum())}. If nothing more is built, the "
+            f"ISO expects {megawatts(abs(cleared.flow_mw[0, rows]).sum())} on it, a price gap of "
+            f"{figure(gap)}, and a rent of {money(self._ahead.line_rent[rows].sum())}."
+        )
+        shares = sorted(set(self.settings.transcos.withholding))
+        options = ((0, "Nothing"), *((share, f"{figure(100 * share)}%") for share in shares))
+        hint = "Capacity that you keep from the market this round"
+        field = Field(f"withhold:{names[0]}", "Withhold", hint, 0, options=options)
+        return Asset(f"Line {names[0]}", text, (field,))
+
+    @cached_property
+    def _ahead(self) -> Outcome:
+        """This year at true costs, on the lines that open by then, with nothing withheld."""
+        world, year = self.stage.world, self.stage.year
+        opening = tuple(project for project in world.projects if project.in_service <= year)
+        grid = replace(world.grid, projects=opening, withheld=())
+        return world.whole_year(world.forecast(year)).outcome(grid)

@@ -1,0 +1,81 @@
+// The bid form. It says "received" only of values that the server has acknowledged.
+
+import { choiceInput, fault, parsed, priceInput, remark } from "./bid-fields.js";
+import { byId, draw, html } from "./dom.js";
+
+const IF_SILENT = {
+  repeated: "If you send nothing, your last bid stands.",
+  truthful: "If you send nothing, you bid your true figures.",
+  transco: "If you send nothing, you build nothing.",
+};
+let view, send, turn, typed, acknowledged, failure, isSending;
+
+export function showBidForm(latest, sender) {
+  [view, send] = [latest, sender];
+  const now = JSON.stringify([view.round, view.market, view.seat.key]);
+  if (now !== turn) [turn, typed, failure] = [now, {}, null];
+  acknowledged = view.source === "sent" ? view.values : null;
+  draw("bid", [now, view.form, view.form && view.phase === "waiting"], () => view.form && form());
+  if (view.form) check();
+}
+
+const fields = () => view.form.assets.flatMap((asset) => asset.fields);
+const textOf = ({ key }) => typed[key] ?? view.values[key];
+const valueOf = (field) => (field.key in typed ? parsed(typed[field.key]) : view.values[field.key]);
+const values = () => Object.fromEntries(fields().map((field) => [field.key, valueOf(field)]));
+
+function form() {
+  return html("form", { class: "card", onsubmit: submit, novalidate: true },
+    html("p", { class: "goal" }, view.form.goal),
+    view.form.assets.map(({ title, text, fields }) => html("fieldset", {},
+      html("legend", {}, title), html("p", {}, text), fields.map(row))),
+    html("div", { class: "send" },
+      html("button", { id: "send", class: "primary" }),
+      html("p", { id: "receipt", role: "status" })));
+}
+
+function row(field) {
+  const changed = (text) => { typed[field.key] = text; failure = null; check(); };
+  return html("div", { class: "field" },
+    html("label", { for: field.key }, html("b", {}, field.label), html("span", { class: "quiet" }, field.hint)),
+    (field.options.length ? choiceInput : priceInput)(field, textOf(field), changed),
+    html("p", { id: `${field.key}-note`, class: "note" }));
+}
+
+function check() {
+  const now = values(), noun = view.seat.kind === "load" ? "value" : "cost";
+  const faults = fields().map((field) => {
+    const found = fault(field, now, fields()), note = byId(`${field.key}-note`);
+    note.textContent = found ?? remark(field, now[field.key], noun);
+    note.classList.toggle("error", Boolean(found));
+    byId(field.key)?.setAttribute("aria-invalid", Boolean(found));
+    return found;
+  });
+  const isReceived = Boolean(acknowledged) && fields().every(({ key }) => acknowledged[key] === now[key]);
+  byId("send").disabled = view.phase !== "open" || faults.some(Boolean) || isReceived || isSending;
+  byId("send").textContent = { waiting: "Wait for the round to open", paused: "Paused" }[view.phase]
+    ?? (isReceived ? "Sent" : acknowledged ? "Send the change" : "Send");
+  byId("receipt").className = failure ? "error" : isReceived ? "received" : "quiet";
+  byId("receipt").textContent = failure ?? receipt(isReceived);
+}
+
+function receipt(isReceived) {
+  if (isReceived) return "✓ Received. You can change it until the close.";
+  if (acknowledged) return "Not sent yet: your earlier bid stands.";
+  return IF_SILENT[view.seat.kind === "transco" ? "transco" : view.source];
+}
+
+async function submit(event) {
+  event.preventDefault();
+  const sentIn = turn;
+  [isSending, failure] = [true, null];
+  check();
+  try {
+    const received = await send(values());
+    if (sentIn === turn) acknowledged = received;
+  } catch (error) {
+    if (sentIn === turn) failure = error.message;
+  }
+  isSending = false;
+  if (view.form) check();
+}

@@ -1,0 +1,86 @@
+// The teacher's buttons: the round, the timer, a shock, and the export.
+
+import { byId, card, html } from "./dom.js";
+import { figure, isRunning } from "./format.js";
+import { ask } from "./teacher.js";
+
+const TIMERS = [30, 60, 90, 120, 180, 300];
+
+export function showProblem(text) {
+  byId("problem").textContent = text ?? "";
+  byId("problem").hidden = !text;
+}
+
+export async function command(method, path, body) {
+  document.body.classList.add("busy");
+  showProblem(null);
+  try {
+    return await ask(method, path, body);
+  } catch (error) {
+    showProblem(error.message);
+  } finally {
+    document.body.classList.remove("busy");
+  }
+}
+
+// The second click of a double click would land on the button that takes this one's place.
+const button = (text, act, kind) =>
+  html("button", { type: "button", class: kind, onclick: (event) => event.detail > 1 || act() }, text);
+
+export function roundButtons(view) {
+  const { round, rounds, phase } = view, last = round - 1;
+  const act = (action, number = round) => () => command("POST", `rounds/${number}/${action}`);
+  const debrief = (on) => () => command("PUT", "debrief", { on });
+  const warning = `Undo round ${last}? Its results go, and its bids stay.` +
+    (isRunning(view) ? ` Bids for round ${round} are lost.` : "");
+  const isOver = round > rounds;
+  return html("div", { class: "row" },
+    phase === "waiting" && !isOver && button(`Open round ${round}`, act("open"), "primary"),
+    isRunning(view) && button(`Clear round ${round}`, act("clear"), "primary"),
+    phase === "open" && button("Pause", act("pause")),
+    phase === "paused" && button("Resume", act("resume")),
+    phase === "waiting" && last > 0 && button("Show the debrief", debrief(true), isOver && "primary"),
+    phase === "finished" && button("Back to the game", debrief(false)),
+    phase !== "finished" && last > 0 && button(`Undo round ${last}`, () => confirm(warning) && act("undo", last)()));
+}
+
+export function timerChoice({ timer }) {
+  const choices = [...new Set([...TIMERS, timer ?? TIMERS[0]])].sort((a, b) => a - b);
+  const onchange = ({ target }) => command("PUT", "timer", { seconds: Number(target.value) || null });
+  return html("label", { class: "row" }, "Timer",
+    html("select", { onchange },
+      html("option", { value: 0 }, "None"),
+      choices.map((seconds) => html("option", { value: seconds, selected: seconds === timer }, `${figure(seconds)} seconds`))),
+    html("span", { class: "quiet" }, "At zero, the round clears."));
+}
+
+export function shockForm({ round, next, can_go_out: assets }) {
+  const apply = (change) => command("PUT", `rounds/${round}/setting`, { ...next, ...change });
+  // The lesson's news describes the lesson's setting, and would now be wrong.
+  const shock = (change) => apply({ news: "", ...change });
+  const demand = html("input", { type: "number", min: 10, max: 1000, step: "any", required: true, value: Number((100 * next.demand).toFixed(4)) });
+  const news = html("input", { value: next.news, maxlength: 300, "aria-label": "News" });
+  const submitting = (act) => (event) => { event.preventDefault(); act(); };
+  const group = (kind, label) => html("optgroup", { label }, Object.keys(assets)
+    .filter((name) => assets[name] === kind && !next.outages.includes(name))
+    .map((name) => html("option", { value: name }, name)));
+  return card(`Events in round ${round}`,
+    html("form", { class: "row", onsubmit: submitting(() => shock({ demand: demand.value / 100 })) },
+      html("label", {}, "Demand ", demand, " %"), html("button", {}, "Set demand")),
+    html("div", { class: "row" },
+      html("select", { "aria-label": "Add an outage", onchange: ({ target }) => shock({ outages: [...next.outages, target.value] }) },
+        html("option", {}, "Add an outage…"), group("lines", "Lines"), group("generators", "Generators")),
+      next.outages.map((name) => button(`Restore ${name}`, () => shock({ outages: next.outages.filter((other) => other !== name) })))),
+    html("form", { class: "row news-form", onsubmit: submitting(() => apply({ news: news.value })) },
+      news, html("button", {}, "Set news")));
+}
+
+async function download(ending) {
+  const response = await command("GET", `debrief.${ending}`);
+  if (!response) return;
+  html("a", { href: URL.createObjectURL(await response.blob()), download: `debrief.${ending}` }).click();
+}
+
+export const exportButtons = () =>
+  card("Export the debrief", html("div", { class: "row" },
+    button("Excel", () => download("xlsx")), button("CSV", () => download("zip"))));

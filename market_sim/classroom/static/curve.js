@@ -1,0 +1,55 @@
+// The supply curve: every offer in order of price, with what was taken of it, against demand.
+
+import { axes, legend } from "./axes.js";
+import { svg } from "./dom.js";
+import { figure } from "./format.js";
+
+const ROOM_ABOVE = 3; // offers dearer than this many times the last taken run off the top
+
+// Rows of [first price, last price, MW, MW taken], each with the MW at which it starts.
+function laidOut(rows, start) {
+  return rows.map(([from, to, mw, taken]) => ({ from, to, mw, taken, start: (start += mw) - mw }));
+}
+
+const outline = (steps) => steps.flatMap(({ from, to, mw, start }) => [[start, from], [start + mw, to]]);
+const end = (steps, start) => (steps.length ? steps.at(-1).start + steps.at(-1).mw : start);
+
+export function supplyCurve(board, { isAuction, truthful, height = 400 }) {
+  const { curve } = board, price = isAuction ? null : board.average_price;
+  const offers = laidOut(curve.offers, curve.fixed_supply_mw);
+  const bids = laidOut(curve.bids, curve.fixed_demand_mw);
+  const prices = [...offers, ...(isAuction ? bids : [])].map((step) => step.to);
+  const dearestTaken = Math.max(10, ...offers.filter((step) => step.taken).map((step) => step.to));
+  const demandMw = end(bids, curve.fixed_demand_mw), supplyMw = end(offers, curve.fixed_supply_mw);
+  const plot = axes({
+    xRange: [0, Math.max(supplyMw, 1.05 * demandMw, 1)],
+    yRange: [
+      Math.min(0, price, ...offers.map((step) => step.from)),
+      1.1 * Math.max(price, Math.min(Math.max(1, ...prices), ROOM_ABOVE * dearestTaken)),
+    ],
+    height,
+    label: "Offers and bids, by price and MW",
+  });
+  const area = ({ from, to, mw, start }, width, kind) => width > 0 && svg("polygon", {
+    class: kind,
+    points: [[start, 0], [start, from], [start + width, from + ((to - from) * width) / mw], [start + width, 0]]
+      .map(([a, b]) => `${plot.x(a)},${plot.y(b)}`).join(" "),
+  });
+  const demand = [...(isAuction ? [] : [[curve.fixed_demand_mw, plot.high]]), ...outline(bids), [demandMw, 0]];
+  return [
+    plot.frame(
+      offers.map((step) => [area(step, step.mw, "area left"), area(step, step.taken, "area taken")]),
+      truthful && plot.path(outline(laidOut(truthful.offers, truthful.fixed_supply_mw)), "line costs"),
+      plot.path(demand, "line demand"),
+      price != null && [
+        plot.path([[0, price], [Infinity, price]], "line level"),
+        svg("text", { class: "callout", x: plot.x(0) + 10, y: plot.y(price) - 10 }, figure(price, 1)),
+      ]),
+    legend([
+      ["area taken", "Taken"],
+      ["area left", "Not taken"],
+      ["line demand", isAuction ? "Rebates" : "Demand"],
+      truthful && ["line costs", "True cost"],
+    ]),
+  ];
+}

@@ -1,0 +1,30 @@
+// Numbers and states, as they are written on every screen.
+
+export function figure(value, decimals = 2) {
+  const text = value.toLocaleString("en-US", { maximumFractionDigits: decimals });
+  return text === "-0" ? "0" : text.replace("-", "−");
+}
+
+export function money(value) {
+  const size = Math.abs(value);
+  if (size >= 1e6) return `${figure(value / 1e6, 1)}M`;
+  return figure(value, size >= 100 ? 0 : size >= 10 ? 1 : 2);
+}
+
+export const signed = (value) => (value >= 0.005 ? "+" : "") + money(value);
+export const megawatts = (mw) => `${figure(mw, Math.abs(mw) < 100 ? 1 : 0)} MW`;
+export const isRunning = (view) => view.phase === "open" || view.phase === "paused";
+
+export function phaseText({ phase, round, rounds }) {
+  if (phase === "finished") return "Debrief";
+  if (phase === "waiting") return round === 1 ? "Starting soon" : `Round ${round - 1} cleared`;
+  return phase === "paused" ? `Round ${round} paused` : `Round ${round} of ${rounds}`;
+}
+
+export function settingText({ news, demand, outages }) {
+  const facts = [
+    demand !== 1 && `Demand ${figure(100 * demand, 0)}%`,
+    outages.length > 0 && `Out: ${outages.join(", ")}`,
+  ];
+  return { news, facts: facts.filter(Boolean) };
+}

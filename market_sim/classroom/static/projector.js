@@ -1,0 +1,87 @@
+// The view for the whole room. The arrow keys step through the markets.
+
+import { setClock } from "./clock.js";
+import { supplyCurve } from "./curve.js";
+import { debriefChart, debriefTable } from "./debrief.js";
+import { byId, draw, html, svg } from "./dom.js";
+import { charges, curveTitle, mapTitle, marketFigures, newsLine } from "./figures.js";
+import { isRunning, phaseText, signed } from "./format.js";
+import { networkMap } from "./map.js";
+import { chooseMarket, followAsTeacher, marketButtons } from "./teacher.js";
+
+const MOST_NAMES = 48, QUIET_ZONE = 4, BESIDE_CHARGES = 5;
+let latest;
+
+const panel = (kind, title, ...children) =>
+  html("section", { class: `panel ${kind}` }, title && html("h2", {}, title), children);
+const address = ({ url }) => url.replace("http://", "");
+
+function show(view) {
+  latest = view;
+  const { board, debrief, names, join } = view, isLobby = !board && !debrief;
+  byId("title").textContent = view.title;
+  byId("phase").textContent = phaseText(view);
+  byId("progress").textContent = isRunning(view) ? `${view.sent} of ${names.length} sent` : "";
+  setClock(view);
+  draw("news", [view.setting, Boolean(debrief)], () => !debrief && newsLine(view.setting));
+  byId("stage").className = debrief ? "debrief" : isLobby ? "lobby" : "results";
+  draw("stage", [board, debrief, view.leaders, view.market, isRunning(view), isLobby && [names, view.setting]], () =>
+    (debrief ? debriefing : isLobby ? lobby : results)(view));
+  draw("markets", [view.markets, view.market, isLobby], () => !isLobby && marketButtons(view));
+  draw("joining", [join, isLobby, Boolean(debrief)], () =>
+    !isLobby && !debrief && ["Join at ", html("b", {}, address(join)), " ", html("code", {}, join.code)]);
+}
+
+function qrCode(rows) {
+  const size = rows.length + 2 * QUIET_ZONE;
+  const squares = rows.flatMap((row, y) => [...row].map((bit, x) => (bit === "1" ? `M${x} ${y}h1v1h-1z` : "")));
+  return svg("svg", { class: "qr", viewBox: `${-QUIET_ZONE} ${-QUIET_ZONE} ${size} ${size}`, role: "img", "aria-label": "QR code to join" },
+    svg("path", { d: squares.join("") }));
+}
+
+function lobby(view) {
+  const { join, names } = view, more = names.length - MOST_NAMES;
+  return [
+    panel("invite", null, qrCode(join.qr),
+      html("p", {}, "Scan, or go to ", html("b", {}, address(join))), html("code", {}, join.code),
+      join.is_local && html("small", {}, "For phones, start the game with --classroom.")),
+    view.setting
+      ? panel("", mapTitle(null), networkMap(view.map, null, { outages: view.setting.outages }))
+      : panel("", `${names.length} joined`, html("ul", { class: "names" },
+        more > 0 && html("li", {}, `${more} and…`), names.slice(-MOST_NAMES).map((name) => html("li", {}, name)))),
+  ];
+}
+
+const leaders = (rows) =>
+  html("ol", { class: "leaders" }, rows.map(({ rank, name, score }) =>
+    html("li", {}, html("span", {}, rank), html("b", {}, name), html("span", {}, signed(score)))),
+  rows.length === 0 && html("li", {}, "Bots play every seat."));
+
+function results(view) {
+  const { board } = view, paid = charges(board), when = isRunning(view) ? `, round ${view.round - 1}` : "";
+  return [
+    panel("", mapTitle(board) + when, networkMap(view.map, board, { height: 500 })),
+    panel("", curveTitle(view), supplyCurve(board, { isAuction: view.is_auction, height: 450 })),
+    panel("side", "Leaderboard", leaders(view.leaders.slice(0, paid ? BESIDE_CHARGES : undefined)), paid),
+    html("div", { class: "figures" }, marketFigures(board)),
+  ];
+}
+
+function debriefing(view) {
+  const { board, debrief, truthful_curve: truthful } = view;
+  return [
+    panel("", debrief.title, debriefChart(debrief, view.period === "year" ? 330 : 420)),
+    view.period === "year"
+      ? panel("", `${mapTitle(board)}, round ${view.round - 1}`, networkMap(view.map, board, { height: 400 }))
+      : panel("", `Offers and true costs, round ${view.round - 1}`,
+        board && supplyCurve(board, { isAuction: view.is_auction, truthful, height: 400 })),
+    panel("side", "Leaderboard", leaders(view.leaders)),
+    panel("figures", null, debriefTable(debrief)),
+  ];
+}
+
+addEventListener("keydown", ({ key }) => {
+  const step = { ArrowRight: 1, ArrowLeft: -1 }[key], count = latest?.markets.length;
+  if (step && count) chooseMarket(((latest.market - 1 + step + count) % count) + 1);
+});
+followAsTeacher("projector", show);

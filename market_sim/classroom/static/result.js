@@ -1,0 +1,45 @@
+// A student's own results: the last round with its reasons, and all rounds in brief.
+
+import { card, html, table, tiles } from "./dom.js";
+import { figure, megawatts, money, signed } from "./format.js";
+
+const PAYMENTS = {
+  value: "Worth of the power used",
+  pool: "Pool energy",
+  contract: "Contract",
+  adjustment: "Adjustments",
+  usage: "Usage charge",
+  production: "Running cost",
+  fee: "Fee from tariffs",
+  rent: "Rent kept",
+  annuity: "Cost of your projects",
+  tariff: "Tariff",
+  rebate: "Rent handed back",
+};
+const SILENT = {
+  repeated: "You sent no bid, so your last one stood.",
+  truthful: "You sent no bid, so the default stood.",
+};
+const LABELS = { firm: ["Produced", "Price"], load: ["Used", "Price"], transco: ["Carried", "Price gap"] };
+
+export function lastResult(result, view) {
+  const [amount, price] = LABELS[result.kind];
+  const payments = Object.entries(result.money).map(([kind, sum]) => [PAYMENTS[kind] ?? kind, signed(sum)]);
+  const usual = view.period === "year" ? "built the ISO's plan" : "bid truthfully";
+  return card(`Your round ${result.round}`,
+    tiles([
+      [amount, megawatts(result.mw)],
+      (!view.is_auction || "pool" in result.money) && [price, figure(result.price)],
+      ["Profit", money(result.profit)],
+    ]),
+    html("h3", {}, "Why"),
+    html("ul", { class: "why" }, [SILENT[result.source], ...result.why].filter(Boolean).map((text) => html("li", {}, text))),
+    table(null, [...payments, [html("b", {}, "Profit"), html("b", {}, money(result.profit))]]),
+    html("p", { class: "quiet" }, "Score ", html("b", {}, signed(result.score)), `: your profit, less what this seat would make if all ${usual}.`));
+}
+
+export const history = ({ results, score, players }) =>
+  card("Your game",
+    tiles([["Score", signed(score.score)], ["Rank", `${score.rank} of ${players}`]]),
+    table(["Round", "MW", "Profit", "Score"],
+      results.map((row) => [row.round, figure(row.mw, 1), money(row.profit), signed(row.score)])));

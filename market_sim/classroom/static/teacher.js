@@ -1,0 +1,35 @@
+// What the console and the projector share: the secret, and the choice of market.
+
+import { credential, follow, request, takeFragment } from "./api.js";
+import { byId, html } from "./dom.js";
+import { figure } from "./format.js";
+
+const REST_MS = 150; // so that a burst of bids is one redraw
+const secret = credential("market-sim secret");
+secret.set(takeFragment() || secret.get());
+
+let market = 1, refresh;
+
+export const teacherLink = (path) => `${path}#${secret.get()}`;
+export const ask = (method, path, body) => request(secret.get(), method, path, body);
+
+export function followAsTeacher(path, show) {
+  const denied = () => { byId("game").hidden = true; byId("denied").hidden = false; };
+  refresh = follow({ key: secret.get(), path, query: () => ({ market }), show, denied, restMs: REST_MS });
+}
+
+export function chooseMarket(number) {
+  market = number;
+  refresh();
+}
+
+export function marketButtons(view) {
+  const isFew = view.markets.length <= 10;
+  const showsPrice = isFew && !view.is_auction && view.period === "hour";
+  return view.markets.length > 1 && html("div", { class: "markets" },
+    html("span", {}, showsPrice && view.board ? "Market · price" : "Market"),
+    view.markets.map(({ number, price }) => html("button",
+      { "aria-pressed": String(number === view.market), onclick: () => chooseMarket(number) },
+      html("b", {}, number), showsPrice && price != null && ` · ${figure(price, 0)}`)),
+    html("span", {}, view.markets[view.market - 1].regime));
+}

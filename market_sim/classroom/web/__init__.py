@@ -1,0 +1,1 @@
+"""The server: its routes, its guards, and what each screen may see."""

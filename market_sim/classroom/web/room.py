@@ -1,0 +1,96 @@
+"""A session with its audience. It all runs on one event loop, so no two changes overlap."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from market_sim.classroom.records import Player, RefusedError
+from market_sim.classroom.roster import is_same
+from market_sim.classroom.session import Session
+from market_sim.classroom.web.guards import Guesses
+from market_sim.classroom.web.live import Channel
+from market_sim.classroom.web.views import Views
+from mechanisms.errors import MarketSimError
+
+TICK_SECONDS = 0.05
+
+
+class Room:
+    def __init__(self, session: Session, join_url: str, is_local: bool) -> None:
+        self.session, self.views = session, Views(session, join_url, is_local)
+        self.guesses = Guesses(session.store.clock)
+        # A bid or a new player wakes only the teacher's screens, and not every phone.
+        self.students, self.teacher = Channel(), Channel()
+        self.problem: str | None = None  # why the timer could not clear the round
+
+    @contextmanager
+    def changing(self) -> Iterator[Session]:
+        yield self.session
+        self.problem = None
+        self.views.refresh()
+        self.students.publish()
+        self.teacher.publish()
+
+    def admit(self, code: str, name: str, address: str) -> Player:
+        """The invitation in the QR code cannot be guessed, and so works whoever is guessing."""
+        keys, roster = self.session.records.keys, self.session.roster
+        if not is_same(code, keys.invitation):
+            if not self.guesses.allows(address):
+                raise RefusedError("Too many wrong codes. Scan the QR code, or wait a moment.", 429)
+            typed = "".join(filter(str.isalnum, code)).upper()
+            if player := roster.with_return_code(typed):
+                return player
+            if not is_same(typed, keys.code):
+                self.guesses.count_wrong(address)
+                raise RefusedError("That is not this game's code.", 403)
+        player = roster.join(name)
+        self.views.refresh()
+        self.teacher.publish()
+        return player
+
+    def player(self, request: Request) -> Player:
+        if not (player := self.session.roster.with_token(_bearer(request))):
+            raise RefusedError("You have no seat in this game.", 401)
+        return player
+
+    async def keep_time(self, should_stop: Callable[[], bool]) -> None:
+        while not should_stop():
+            if self.session.is_due and not self.problem:
+                self._clear_on_time()
+            await asyncio.sleep(TICK_SECONDS)
+        self.students.close()
+        self.teacher.close()
+
+    def _clear_on_time(self) -> None:
+        number = self.session.status.round
+        try:
+            with self.changing() as session:
+                session.clear(number)
+        except Exception as error:  # a teacher's own strategy can raise anything
+            if not isinstance(error, MarketSimError):
+                logging.getLogger(__name__).exception("The round could not be cleared")
+            with suppress(MarketSimError), self.changing() as session:
+                session.pause(number)
+            self.problem = f"Round {number} could not be cleared: {error}"
+            self.teacher.publish()
+
+
+async def _room(request: Request) -> Room:
+    return request.app.state.room
+
+
+TheRoom = Annotated[Room, Depends(_room)]
+
+
+async def require_teacher(request: Request, room: TheRoom) -> None:
+    if not is_same(_bearer(request), room.session.records.keys.secret):
+        raise RefusedError("This needs the teacher's secret.", 401)
+
+
+def _bearer(request: Request) -> str:
+    """No cookie is ever used, so another site cannot make a browser act in the game."""
+    return request.headers.get("authorization", "").removeprefix("Bearer ")

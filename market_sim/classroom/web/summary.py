@@ -1,0 +1,56 @@
+"""The debrief as the screens show it: one chart and one small table, averaged over the markets."""
+
+import pandas as pd
+
+from market_sim.classroom.debrief import rounds_table
+from market_sim.classroom.play.stage import Json
+from market_sim.classroom.session import Session
+
+_LABELS = {
+    "average_price": "Price",
+    "relief_cost": "Cost of relief",
+    "added_mw": "MW built",
+    "rent": "Rent",
+    "tariff_revenue": "Tariffs",
+    "welfare_lost": "Welfare lost",
+}
+_YARDSTICKS = ("Truthful", "ISO's plan", "Optimal")
+_TITLES = {
+    "average_price": "Average price, by round",
+    "relief_cost": "Cost of relief, by round",
+    "added_mw": "MW built so far, by round",
+}
+
+
+def summary(session: Session) -> Json:
+    table, lesson = rounds_table(session), session.lesson
+    if lesson.is_yearly:
+        shown = ["added_mw", "rent", "tariff_revenue", "welfare_lost"]
+    elif "holder" in lesson.roles:
+        shown = ["relief_cost", "rent", "welfare_lost"]
+    else:
+        shown = ["average_price", "rent", "welfare_lost"]
+    by_round = table.groupby([_who(session, table), "round"], sort=False)[shown].mean()
+    names = sorted(by_round.index.unique(0), key=_YARDSTICKS.__contains__)
+    return {
+        "title": _TITLES[shown[0]],
+        "columns": [_LABELS[key] for key in shown],
+        "rows": [
+            {
+                "name": name,
+                "is_yardstick": name in _YARDSTICKS,
+                "points": [
+                    [int(n), value] for n, value in by_round.loc[name][shown[0]].dropna().items()
+                ],
+                "values": [None if pd.isna(mean) else mean for mean in by_round.loc[name].mean()],
+            }
+            for name in names
+        ],
+    }
+
+
+def _who(session: Session, table: pd.DataFrame) -> pd.Series:
+    is_yearly = session.lesson.is_yearly
+    truthful = "ISO's plan" if is_yearly else "Truthful"
+    who = table.play.map({"class": "Class", "truthful": truthful, "optimal": "Optimal"})
+    return who.mask(table.play == "class", table.regime) if session.lesson.game.regimes else who

@@ -1,0 +1,148 @@
+"""What each screen is sent. Nothing reaches a browser that is not picked out here."""
+
+from dataclasses import asdict
+
+import segno
+
+from market_sim.classroom.play.stage import Json
+from market_sim.classroom.records import Player
+from market_sim.classroom.scores import leaderboard
+from market_sim.classroom.seats import buses_of
+from market_sim.classroom.session import Session
+from market_sim.classroom.web.layout import network_map
+from market_sim.classroom.web.summary import summary
+
+LEADERS = 10
+_OWN = ("mw", "price", "profit", "money", "why", "source")
+
+
+class Views:
+    def __init__(self, session: Session, join_url: str, is_local: bool) -> None:
+        self.session, self.lesson, self.records = session, session.lesson, session.records
+        self.map = network_map(self.lesson.written.network)
+        keys = self.records.keys
+        link = f"{join_url}/#{keys.invitation}"
+        qr = ["".join(map(str, row)) for row in segno.make_qr(link, error="m").matrix]
+        self.join = {
+            "url": join_url,
+            "code": keys.code,
+            "link": link,
+            "qr": qr,
+            "is_local": is_local,
+        }
+        self.refresh()
+
+    def refresh(self) -> None:
+        """After any change other than a bid."""
+        self._scores: dict[int, Json] | None = None
+        self._summary: Json | None = None
+
+    def student(self, player: Player) -> Json:
+        session, status, seat = (
+            self.session,
+            self.session.status,
+            self.lesson.seat[player.seat or ""],
+        )
+        view = self._common() | {
+            "name": player.name,
+            "return_code": player.return_code,
+            "market": player.market,
+            "seat": {"key": seat.key, "name": seat.name, "kind": seat.kind},
+            "buses": buses_of(self.lesson.scenario, seat),
+            "board": self._board(player.market),
+            "results": self._results(player),
+            "score": self.scores[player.id],
+            "players": len(self.scores),
+        }
+        if status.phase in ("open", "paused") or status.round == 1:
+            source, values = session.standing(player)
+            view |= {"form": asdict(session.form(player)), "source": source, "values": values}
+        return view
+
+    def projector(self, market: int) -> Json:
+        """It is for the whole room, so it holds no bid of an open round, and no true cost."""
+        seated, markets = self.session.roster.seated, self.session.roster.markets
+        market = min(market, len(markets))
+        view = self._common() | {
+            "join": self.join,
+            "names": [player.name for player in seated],
+            "sent": sum(self.session.sent(player) is not None for player in seated),
+            "market": market,
+            "markets": [self._market(number) for number in markets],
+            "board": self._board(market),
+            "leaders": [
+                {key: row[key] for key in ("rank", "name", "score")}
+                for row in list(self.scores.values())[:LEADERS]
+            ],
+        }
+        if view["debrief"]:
+            script = self.session.script(self.session.status.round - 1)
+            truthful = self.session.referee.yardstick("truthful", market, script)
+            view["truthful_curve"] = truthful["board"]["curve"]
+        return view
+
+    def console(self, market: int) -> Json:
+        session, status = self.session, self.session.status
+        return self.projector(market) | {
+            "timer": status.timer,
+            "is_locked": status.is_locked,
+            "next": session.script(status.round)[-1].model_dump() if session.rounds_left else None,
+            "can_go_out": self.lesson.outage_table,
+            "seats": {seat.key: seat.name for seat in self.lesson.seats},
+            "players": [self._listed(player) for player in session.roster.seated],
+        }
+
+    @property
+    def scores(self) -> dict[int, Json]:
+        if self._scores is None:
+            self._scores = leaderboard(self.session)
+        return self._scores
+
+    def _common(self) -> Json:
+        session, status = self.session, self.session.status
+        shown = status.round if status.phase in ("open", "paused") else status.round - 1
+        if status.phase == "finished" and self._summary is None:
+            self._summary = summary(session)
+        return {
+            "title": self.lesson.title,
+            "round": status.round,
+            "rounds": len(self.lesson.game.rounds),
+            "phase": status.phase,
+            "seconds_left": session.seconds_left,
+            "setting": session.script(shown)[-1].model_dump() if shown else None,
+            "period": "year" if self.lesson.is_yearly else "hour",
+            "is_auction": "holder" in self.lesson.roles,
+            "map": self.map,
+            "debrief": self._summary,
+        }
+
+    def _board(self, market: int) -> Json | None:
+        last = self.records.outcomes.get(self.session.status.round - 1, [])
+        return last[market - 1]["board"] if market <= len(last) else None
+
+    def _market(self, number: int) -> Json:
+        regime = self.lesson.regime(number).name if self.lesson.is_yearly else None
+        board = self._board(number)
+        return {"number": number, "regime": regime, "price": board and board["average_price"]}
+
+    def _results(self, player: Player) -> list[Json]:
+        return [
+            {
+                "round": number,
+                "seat": self.lesson.seat[seat].name,
+                "kind": self.lesson.seat[seat].kind,
+            }
+            | {key: statement[key] for key in _OWN}
+            | {"score": statement["profit"] - statement["truthful_profit"]}
+            for number, markets in sorted(self.records.outcomes.items())
+            for outcome in markets
+            for seat, statement in outcome["seats"].items()
+            if statement.get("player") == player.id
+        ]
+
+    def _listed(self, player: Player) -> Json:
+        shown = {
+            key: getattr(player, key) for key in ("id", "name", "market", "seat", "return_code")
+        }
+        has_sent = self.session.sent(player) is not None
+        return shown | {"has_sent": has_sent, "score": self.scores[player.id]["score"]}

@@ -1,0 +1,170 @@
+"""Prices, dispatch and money of a round, against hand calculations and published values."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import market_sim
+from market_sim.classroom.lesson import load_lesson
+from market_sim.classroom.saving import opened
+from tests.classroom.support import bid, bundled, statement, written
+
+STACK = "Cheap,A,100,10 Middle,A,100,20 Dear,B,100,50"
+CAPPED = "[market]\nprice_cap = 200\n[game]\nmax_offer = 150\n"
+
+
+def one_round(file, bids=(), **settings):
+    """Every seat is taken, and the named ones send these values. Returns statements and board."""
+    with opened(load_lesson(file, settings), None) as session:
+        players = {s.name: session.roster.join(s.name) for s in session.lesson.seats}
+        session.open(1)
+        for name, values in dict(bids).items():
+            fields = session.form(players[name]).fields
+            bid(session, players[name], dict(zip(fields, values, strict=True)))
+        session.clear(1)
+        seats = {name: statement(session, player) for name, player in players.items()}
+        return seats, session.records.outcomes[1][0]["board"]
+
+
+@pytest.mark.parametrize(
+    ("demand_mw", "price"), [(99, 10), (100, 10), (100.001, 20), (200, 20), (300, 50), (301, 200)]
+)
+def test_on_the_edge_of_a_step_the_last_mw_taken_sets_the_price(tmp_path, demand_mw, price):
+    _, board = one_round(written(tmp_path, STACK, f"Town,B,{demand_mw}", keys=CAPPED))
+    assert board["prices"] == approx({"A": price, "B": price})
+
+
+@pytest.mark.parametrize(("demand_mw", "at_b"), [(100, 10), (150, 50), (200, 50)])
+def test_a_line_that_is_just_full_takes_the_lowest_prices(tmp_path, demand_mw, at_b):
+    _, board = one_round(written(tmp_path, STACK, f"Town,B,{demand_mw}", "A,B,0.1,100", CAPPED))
+    assert board["prices"] == approx({"A": 10, "B": at_b})
+    assert board["rent"] == approx(100 * (at_b - 10), abs=1e-6)
+
+
+def test_a_bid_that_is_left_out_holds_the_price_up(tmp_path):
+    keys = "[demand]\nbids = [{ share = 0.5, price = 15 }]\n"
+    seats, board = one_round(written(tmp_path, STACK, "Town,B,200", keys=keys))
+    assert (seats["Town"]["mw"], board["average_price"]) == approx((100, 15))
+
+
+def test_ties_share_pro_rata_as_far_as_the_lines_allow(tmp_path):
+    units, ties = "Big,A,300,10 Small,B,100,12", {"Big": [30], "Small": [30]}
+    free, _ = one_round(written(tmp_path, units, "Town,B,200"), ties)
+    held, _ = one_round(written(tmp_path, units, "Town,B,200", "A,B,0.1,120"), ties)
+    assert (free["Big"]["mw"], free["Small"]["mw"]) == approx((150, 50))
+    assert (held["Big"]["mw"], held["Small"]["mw"]) == approx((120, 80))
+
+
+def test_profit_is_at_true_cost_and_the_score_is_against_truthful_bids(tmp_path):
+    seats, _ = one_round(written(tmp_path, STACK, "Town,B,150"), {"Middle": [45]})
+    assert seats["Middle"]["money"] == approx({"pool": 50 * 45, "production": -50 * 20})
+    assert (seats["Middle"]["profit"], seats["Middle"]["truthful_profit"]) == approx((1250, 0))
+    assert (seats["Cheap"]["profit"], seats["Cheap"]["truthful_profit"]) == approx((3500, 1000))
+
+
+def test_the_highest_offer_is_taken_before_any_demand_is_shed(tmp_path):
+    file = written(tmp_path, STACK, "Town,B,320", keys="[market]\nprice_cap = 200\n")
+    seats, board = one_round(file, {"Dear": [199]})
+    assert (seats["Dear"]["mw"], board["unserved_mw"]) == approx((100, 20))
+
+
+def test_the_published_five_bus_prices_and_their_reason():
+    settings = {"demand.bids": [], "game.roles": ["generator"], "game.rounds": [{}]}
+    seats, board = one_round("congestion", **settings)
+    published = [15.8256, 23.6798, 26.6985, 35, 10]
+    assert list(board["prices"].values()) == approx(published, abs=1e-4)
+    assert seats["G4/2"]["mw"] == approx(61.356 / 5, abs=1e-3)
+    average = np.average(published[1:4], weights=[200, 300, 300])
+    assert (
+        f"Line L5-4 was full, which added {35 - average:.2f} to your price." in seats["G4/2"]["why"]
+    )
+    assert (
+        f"Line L5-4 was full, which took {average - 10:.2f} off your price." in seats["G5/1"]["why"]
+    )
+
+
+def test_split_seats_with_sloped_costs_clear_as_the_whole_case_does():
+    case = "tests/cases/pjm5_sloped.m"
+    seats, board = one_round(case, **{"game.split": 8})
+    whole = market_sim.clear(case)
+    assert len(seats) == 40
+    assert list(board["prices"].values()) == approx(list(whole.buses.lmp), abs=1e-5)
+    assert 8 * seats["G3/8"]["mw"] == approx(whole.generators.mw[2])
+    assert sum(row[3] for row in board["curve"]["offers"]) == approx(800)
+
+
+def test_the_auction_pays_as_bid_and_an_offer_cannot_move_the_contract_price(tmp_path):
+    (tmp_path / "deals.csv").write_text(
+        "transaction,role,bus,mw\nT,seller,A,90\nT,seller,B,10\nT,buyer,B,100\n"
+    )
+    keys = '[bilateral]\ntransactions = "deals.csv"\n[game]\nroles = ["holder"]\n'
+    file = written(tmp_path, "Far,A,100,10 Near,B,100,40", "Town,B,100", "A,B,0.1,70", keys)
+    seats, board = one_round(file, {"Far": [4, 10], "Near": [40, 55]})
+    assert board["auction"]["cost"] == approx(20 * (55 - 4))
+    assert board["auction"]["transactions"][0]["charge"] == approx(70 * (55 - 4))
+    assert seats["Near"]["money"] == approx(
+        {"contract": 10 * 40, "adjustment": 20 * 55, "production": -30 * 40}
+    )
+    assert seats["Far"]["profit"] - seats["Far"]["truthful_profit"] == approx(20 * (10 - 4))
+
+
+def transco_lesson(folder, regime, near_mw=1000):
+    """A gap of 30 across a line of 100 MW, and upratings of 50 MW at a million a year each."""
+    (folder / "projects.csv").write_text(
+        "kind,line,added_mw,capital_cost,most\nuprating,LA-B,50,10000000,2\n"
+    )
+    keys = (
+        f'[transcos]\nregime = "{regime}"\ncost_of_capital = 0\nallowed_return = 0\nupkeep = 0\n'
+        '[expansion]\nplanner = "benefit"\ncandidates = "projects.csv"\nlead_years = 1\n'
+        'life_years = 10\n[game]\nroles = ["transco"]\n'
+    )
+    return written(folder, f"Far,A,1000,10 Near,B,{near_mw},40", "Town,B,500", "A,B,0.1,100", keys)
+
+
+@pytest.mark.parametrize(
+    ("regime", "rent_share", "fee_for_project"),
+    [("merchant", 1, 0), ("fixed", 0, 1e6), ("performance", 0.5 * 0.9, 1e6)],
+)
+def test_a_transco_builds_withholds_and_is_paid_by_its_regime(
+    tmp_path, regime, rent_share, fee_for_project
+):
+    file = transco_lesson(tmp_path, regime)
+    seats, board = one_round(file, {"Transco": [1, 0.1]})  # half of the ISO's plan
+    money, existing = (
+        seats["Transco"]["money"],
+        load_lesson(file).scenario.network.lines.annual_cost,
+    )
+    assert board["lines"][0]["mw"] == approx(135)
+    assert money.get("rent", 0) == approx(rent_share * 135 * 30 * 8760)
+    assert (money["fee"], money["annuity"]) == approx((existing[0] + fee_for_project, -1e6))
+
+
+def test_withholding_that_would_shed_demand_is_refused(tmp_path):
+    seats, board = one_round(transco_lesson(tmp_path, "merchant", 400), {"Transco": [0, 0.5]})
+    assert (board["lines"][0]["mw"], board["unserved_mw"]) == approx((100, 0))
+    assert any("did not let you withhold" in reason for reason in seats["Transco"]["why"])
+
+
+def test_a_project_stays_and_silence_builds_no_second_one(tmp_path):
+    with opened(load_lesson(transco_lesson(tmp_path, "merchant")), None) as session:
+        player = session.roster.join("Ann")
+        session.open(1)
+        bid(session, player, {"build:LA-B": 1, "withhold:LA-B": 0.1})
+        session.clear(1)
+        session.open(2)
+        session.clear(2)
+        assert statement(session, player)["mw"] == approx(135)
+
+
+def test_bots_keep_to_the_offer_cap(tmp_path):
+    keys = '[generators]\nstrategy = "markup"\nmarkup = 9\n' + CAPPED
+    result = market_sim.game(written(tmp_path, STACK, "Town,B,250", keys=keys), rehearse=True)
+    assert set(result.prices.price) == {150}
+
+
+def test_all_seats_profits_and_the_rent_add_up_to_welfare():
+    with opened(bundled("market-power"), None) as session:
+        session.rehearse()
+        for [outcome] in session.records.outcomes.values():
+            profits = sum(seat["profit"] for seat in outcome["seats"].values())
+            assert profits + outcome["totals"]["rent"] == approx(outcome["totals"]["welfare"])
