@@ -5,10 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names, ratio, sum_by
+from mechanisms.arrays import Floats, Grouping, Ints, Names, ratio, sum_by
 from mechanisms.clearing.orders import BUY, SELL, Orders
 from mechanisms.grid.network import Network
-from mechanisms.relief.orders import NO_TRANSACTION, Offers, Transactions
+from mechanisms.relief.orders import Offers, Transactions
 from mechanisms.relief.relieved import Relieved
 
 
@@ -68,31 +68,37 @@ class Schedule:
 
 
 class AdjustmentSheet:
-    """Where agents offer to adjust each leg. Must-run units follow the legs, outside them all."""
+    """Where agents offer to adjust each leg.
+
+    After the legs comes each must-run unit once for every transaction, whose sellers it can then
+    stand in for under separation. Its spare capacity is split among them by their sales.
+    """
 
     def __init__(self, schedule: Schedule, must_run: Ints, must_run_price: Floats) -> None:
         contracts, legs = schedule.contracts, len(schedule.contracts.user)
+        unit, joined = np.indices((len(must_run), len(contracts.name))).reshape(2, -1)
         self.schedule = schedule
-        self.user = np.append(contracts.user, must_run)
+        self.user = np.concatenate([contracts.user, must_run[unit]])
+        self.transaction = np.concatenate([contracts.transaction, joined])
         self.up_price, self.down_price = np.zeros((2, len(self.user)))
         self.up_mw, self.down_mw = np.zeros((2, len(schedule.leg_mw), len(self.user)))
-        self.up_price[legs:], self.up_mw[:, legs:] = must_run_price, schedule.spare_mw[:, must_run]
-        self.down_price[legs:] = np.minimum(must_run_price, 0.0)
+        if len(must_run):
+            sales_mw = contracts.by_transaction.sum(schedule.leg_mw.clip(min=0.0))
+            share = ratio(sales_mw, sales_mw.sum(axis=1, keepdims=True))[:, joined]
+            self.up_mw[:, legs:] = share * schedule.spare_mw[:, must_run[unit]]
+            self.up_price[legs:] = self.down_price[legs:] = must_run_price[unit]
         # A user's spare MW are shared among its legs, unless it is a must-run unit.
         size_mw = np.abs(schedule.leg_mw) * ~np.isin(contracts.user, must_run)
         total_mw = sum_by(contracts.user, schedule.spare_mw.shape[1], size_mw)
         self.headroom_mw = size_mw * ratio(schedule.spare_mw, total_mw)[:, contracts.user]
 
     def offers(self, network: Network) -> Offers:
-        contracts = self.schedule.contracts
-        transaction = np.full(len(self.user), NO_TRANSACTION)
-        transaction[: len(contracts.user)] = contracts.transaction
-        is_must_run: Bools = transaction == NO_TRANSACTION
+        is_must_run = np.arange(len(self.user)) >= len(self.schedule.contracts.user)
         name, bus = network.user_name[self.user], network.user_bus[self.user]
         return Offers(
             name,
             bus,
-            transaction,
+            self.transaction,
             self.up_price,
             self.down_price,
             is_must_run,

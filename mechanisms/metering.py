@@ -94,6 +94,14 @@ class Period:
     def pool_mw(self) -> Floats:
         return pool_mw(self.truthful, self.cleared)
 
+    @property
+    def pool_flow_mw(self) -> Floats:
+        """The flows less those of the contracts: (hours, lines)."""
+        cleared, firm_mw = self.cleared, self.truthful.firm_mw
+        if firm_mw is None:
+            return cleared.flow_mw
+        return cleared.flow_mw - self.grid.transfer(cleared.network.users_by_bus.sum(firm_mw))
+
     @cached_property
     def pool_rent(self) -> Floats:
         """Shadow price times the flow that no contract causes: (limits,)."""

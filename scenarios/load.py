@@ -26,7 +26,7 @@ from scenarios.document import Document, Key
 from scenarios.plugins import Choice, choose
 from scenarios.readers.candidates import read_candidates
 from scenarios.readers.cases import read_case
-from scenarios.readers.line_costs import read_line_costs
+from scenarios.readers.line_costs import with_line_costs
 from scenarios.readers.problems import Problems, quoted
 from scenarios.readers.series import Kind, read_series
 from scenarios.readers.transactions import read_transactions
@@ -93,7 +93,7 @@ class Loader:
         if name := self.settings.tariffs.line_costs:
             with self._blaming("tariffs", "line_costs"):
                 path = self._file(("tariffs", "line_costs"), name)
-                case = replace(case, network=read_line_costs(path, case.network))
+                case = with_line_costs(case, path)
         return case
 
     def scenario(self, name: str) -> Scenario:

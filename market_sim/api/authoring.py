@@ -14,6 +14,7 @@ from mechanisms.grid.sensitivities import Sensitivities
 from scenarios import library
 from scenarios.hours import YearHours
 from scenarios.load import load_case, load_scenario
+from scenarios.study import is_study
 from scenarios.writers.cases import write_case
 from scenarios.writers.tables import new_path
 
@@ -51,6 +52,10 @@ def check(source: Any) -> Result:
 
     Raises one InputError that lists every problem.
     """
+    if isinstance(source, str | Path) and is_study(source):
+        from market_sim.api.studying import check_study
+
+        return check_study(source)
     summary: dict[str, Any] = {}
     if isinstance(source, str | Path) and library.find(source).suffix.lower() == ".toml":
         scenario = load_scenario(source)

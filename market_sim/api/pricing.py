@@ -21,7 +21,7 @@ from mechanisms.tariffs.methods import METHODS, default_dispatch, set_tariffs
 from scenarios.case import Case
 from scenarios.load import load_case, tariff_options
 from scenarios.plugins import choose
-from scenarios.readers.line_costs import read_line_costs
+from scenarios.readers.line_costs import with_line_costs
 from scenarios.schema import Settings
 
 DISPATCHES = ("pro-rata", "file", "market")
@@ -52,7 +52,7 @@ def tariffs(
         raise InputError(f"unknown dispatch '{dispatch}'; {suggestion(str(dispatch), DISPATCHES)}")
     loaded, settings = load_case(case)
     if line_costs is not None:
-        loaded = replace(loaded, network=read_line_costs(line_costs, loaded.network))
+        loaded = with_line_costs(loaded, line_costs)
     network, chosen = loaded.network.live(), _options(settings, options)
     line_cost, cost_notes = annual_costs(network)
 

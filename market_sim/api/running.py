@@ -20,9 +20,11 @@ from market_sim.storage.folder import (
     finished_years,
 )
 from market_sim.storage.reading import open_run
+from mechanisms.errors import InputError
 from scenarios.load import load_scenario
 from scenarios.readers.cases import read_case
 from scenarios.scenario import Scenario
+from scenarios.study import is_study
 from scenarios.writers.cases import write_case
 
 Progress = Callable[[int, int], None]
@@ -43,14 +45,19 @@ def run(
     the days in all.
     """
     with _as_path(scenario) as source:
+        if is_study(source):
+            raise InputError("this is a study; run it with `market-sim study`", source)
         loaded = load_scenario(source, settings)
         if out is None and resume and (Path(source) / MANIFEST).is_file():
             out = source
         folder = default_folder(loaded.name, resume) if out is None else Path(out)
         # One thread is faster on matrices this small, and its rounding is the same everywhere.
-        with claimed(folder, MANIFEST, resume), threadpool_limits(1):
-            with ResultsFolder(folder) as results:
-                simulate(loaded, results, progress)
+        with (
+            claimed(folder, MANIFEST, resume),
+            threadpool_limits(1),
+            ResultsFolder(folder) as results,
+        ):
+            simulate(loaded, results, progress)
     return open_run(folder)
 
 

@@ -28,7 +28,7 @@ def new(
 
 
 def check(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A scenario or a network.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A scenario, a study or a network.")],
     as_json: Json = False,
 ) -> None:
     """Validate a file, and say what was understood."""
@@ -37,7 +37,7 @@ def check(
     result = market_sim.check(file)
     if not as_json:
         print(f"{file} is valid.\n")
-    show(result, as_json, None if as_json or len(result.islands) > 1 else [])
+    show(result, as_json, [name for name in result.tables if as_json or len(result[name]) > 1])
 
 
 def convert(

@@ -37,11 +37,8 @@ class DayLog:
         self._done = 0
         self._system: list[Columns] = []
         self._shortages: dict[tuple[str, str, str], list[tuple[int, float]]] = defaultdict(list)
-        kept = self.count if self.keeps_hours or self.traces else 0
-        self._user_mw, self._flow_mw, self._lmp = (
-            np.empty((kept, len(names)))
-            for names in (network.user_name, network.lines, network.buses)
-        )
+        self._hourly: list[tuple[Floats, Floats, Floats]] = []
+        self._congested: list[tuple[Floats, Floats, Floats]] = []
 
     def add(self, period: Period, desk: Desk) -> None:
         cleared, grid = period.cleared, period.grid
@@ -58,10 +55,13 @@ class DayLog:
         for found in explain(cleared, period.truthful, grid):
             key = self.network.buses.name[found.bus], found.kind, found.cause
             self._shortages[key].append((first_hour + found.hour, found.mw))
-        if len(self._lmp):
-            hours = slice(first_hour, self._done)
-            self._user_mw[hours], self._flow_mw[hours] = cleared.user_mw, cleared.flow_mw
-            self._lmp[hours] = cleared.lmp
+        if self.keeps_hours:
+            self._hourly.append((cleared.lmp, cleared.flow_mw, cleared.generator_mw.copy()))
+        if self.traces:
+            hours = self._system[-1]["is_congested"]
+            self._congested.append(
+                (period.pool_mw[hours], period.pool_flow_mw[hours], cleared.lmp[hours])
+            )
 
     @property
     def line_rent(self) -> Floats:
@@ -88,21 +88,26 @@ class DayLog:
         if self._is_secure:
             tables["contingencies"] = self.lines.contingency_table()
         if self.traces:
-            tables["exchanges"] = self._exchanges(np.flatnonzero(hours["is_congested"]))
+            tables["exchanges"] = self._exchanges()
         if self.keeps_hours:
-            network = self.network
-            for name, table, values in (
-                ("prices", network.buses, self._lmp),
-                ("flows", network.lines, self._flow_mw),
-                ("dispatch", network.generators, self._user_mw[:, : len(network.generators)]),
+            named = {
+                "prices": self.network.buses,
+                "flows": self.network.lines,
+                "dispatch": self.network.generators,
+            }
+            for (name, table), parts in zip(
+                named.items(), zip(*self._hourly, strict=True), strict=True
             ):
-                by_column = np.ascontiguousarray(values.T)
+                by_column = np.concatenate(
+                    [part.T for part in parts], axis=1, out=np.empty((len(table), self.count))
+                )
                 tables[name] = {"time": self.time} | dict(zip(table.name, by_column, strict=True))
         return tables
 
-    def _exchanges(self, hours: np.ndarray) -> Columns:
+    def _exchanges(self) -> Columns:
+        """Of the pool alone, in the hours when a line was full."""
         traced = trace_exchanges(
-            self.network, self._user_mw[hours], self._flow_mw[hours], self._lmp[hours]
+            self.network, *map(np.concatenate, zip(*self._congested, strict=True))
         )
         name = self.network.user_name
         return columns(

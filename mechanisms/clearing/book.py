@@ -14,6 +14,13 @@ from mechanisms.parametric.hours import HourlySolver
 from mechanisms.parametric.program import Program
 
 
+class Contracted(NamedTuple):
+    """What was sold before the pool opened."""
+
+    bus_mw: Floats  # (hours, buses), which the fixed injections include
+    taken_mw: Floats  # (hours, steps): a sloped step starts this much further up
+
+
 class Dispatch(NamedTuple):
     accepted_mw: Floats  # (hours, steps)
     flow_mw: Floats  # (hours, lines)
@@ -40,23 +47,22 @@ class Book:
         self.solver_calls = 0
         self._terms = self._layout = np.zeros(0)
 
-    def dispatch(self, steps: Steps, fixed_mw: Floats, taken_mw: Floats | None) -> Dispatch:
-        """Clear hours that share their prices, around the fixed injections, (hours, buses).
-
-        `taken_mw`, (hours, steps), is already sold, so a sloped step starts that much dearer.
-        """
+    def dispatch(self, steps: Steps, fixed_mw: Floats, firm: Contracted | None) -> Dispatch:
+        """Clear hours that share their prices, around the fixed injections, (hours, buses)."""
         self._arrange(steps)
         solver, watchlist = self._solver, self.watchlist
         by_column = partial(sum_by, self._column, len(self._bus))
-        width, surcharge = np.ascontiguousarray(by_column(steps.mw)), None
-        if taken_mw is not None and not solver.program.is_linear:
-            surcharge = by_column(taken_mw * steps.slope)
+        width = np.ascontiguousarray(by_column(steps.mw))
+        sold = by_column(firm.taken_mw) if firm and not solver.program.is_linear else None
         is_last_pass = not (self.exact_ties and len(self._ties.columns))
         while True:
             if (known := len(solver.program.low)) < len(watchlist.low):
                 solver.add_rows(*self._rows_from(known))
-            offset, calls = fixed_mw @ watchlist.rows.T + watchlist.shifter_mw, solver.solver_calls
-            point, feasible = solver.solve(offset, width, surcharge)
+            offset, calls = watchlist.activity(fixed_mw), solver.solver_calls
+            if firm:  # the auction leaves its flows at their limits, to within its own rounding
+                alone = watchlist.activity(firm.bus_mw)
+                offset -= (alone - alone.clip(watchlist.low, watchlist.high)).clip(-1e-5, 1e-5)
+            point, feasible = solver.solve(offset, width, sold)
             self.solver_calls += solver.solver_calls - calls
             x = self._ties.share(
                 solver.program, point, offset, width, self.exact_ties and is_last_pass

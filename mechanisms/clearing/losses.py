@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from mechanisms.arrays import Floats, Grouping, ratio, sum_by
-from mechanisms.clearing.book import Dispatch, merged_columns
+from mechanisms.clearing.book import Contracted, Dispatch, merged_columns
 from mechanisms.clearing.orders import Steps
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.errors import SolverError
@@ -42,14 +42,14 @@ class LossyBook:
         self._stacked: dict[int, tuple[sparse.sparray, sparse.sparray]] = {}
 
     def dispatch(
-        self, steps: Steps, fixed_mw: Floats, taken_mw: Floats | None, start: Dispatch
+        self, steps: Steps, fixed_mw: Floats, firm: Contracted | None, start: Dispatch
     ) -> Dispatch:
         """From a lossless dispatch of the same hours. The steps include the last resorts."""
         column, merged = merged_columns(self.network, steps)
         bus, (side, slope, price) = merged[0].astype(np.intp), merged[1:]
         width = sum_by(column, len(bus), steps.mw)
         cost = side * price + sum_by(
-            column, len(bus), steps.slope * (0 * steps.mw if taken_mw is None else taken_mw)
+            column, len(bus), steps.slope * (firm.taken_mw if firm else 0 * steps.mw)
         )
         hour, used = np.nonzero(width > 0)
         buses = len(self.network.buses)

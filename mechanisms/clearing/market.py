@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from mechanisms.arrays import Floats, Ints, sum_by
-from mechanisms.clearing.book import Book, Dispatch
+from mechanisms.clearing.book import Book, Contracted, Dispatch
 from mechanisms.clearing.cleared import Cleared, in_sequence
 from mechanisms.clearing.losses import LossyBook
 from mechanisms.clearing.orders import SELL, Orders, PriceLimits, Steps, last_resorts
@@ -71,15 +71,20 @@ class Market:
         orders, taken_mw = whole.pool_part()
         user_mw = orders.fixed_mw if whole.firm_mw is None else orders.fixed_mw + whole.firm_mw
         fixed_mw = self.network.users_by_bus.sum(user_mw)
+        firm = None
+        if whole.firm_mw is not None and taken_mw is not None:
+            firm = Contracted(self.network.users_by_bus.sum(whole.firm_mw), taken_mw)
         dispatch, hours = None, np.arange(len(orders))
         if not (self._expects_shortage or self._lossy):
-            dispatch = self._ordinary.dispatch(orders.steps, fixed_mw, taken_mw)
+            dispatch = self._ordinary.dispatch(orders.steps, fixed_mw, firm)
             hours = self._last_resort_hours(dispatch)
         shed_mw = spilled_mw = np.broadcast_to(0.0, user_mw.shape)
         if dispatch is None or len(hours):
             shed_mw, spilled_mw = resorted_mw = np.zeros((2, *user_mw.shape))
             again, resorted_mw[:, hours] = self._clear_with_last_resorts(
-                orders.during(hours), fixed_mw[hours], None if taken_mw is None else taken_mw[hours]
+                orders.during(hours),
+                fixed_mw[hours],
+                firm and Contracted(*(mw[hours] for mw in firm)),
             )
             dispatch = again if dispatch is None else dispatch.with_hours(hours, again)
             user_mw = user_mw + shed_mw - spilled_mw
@@ -105,18 +110,18 @@ class Market:
         return (beyond | ~dispatch.is_feasible).nonzero()[0]
 
     def _clear_with_last_resorts(
-        self, orders: Orders, fixed_mw: Floats, taken_mw: Floats | None
+        self, orders: Orders, fixed_mw: Floats, firm: Contracted | None
     ) -> tuple[Dispatch, Floats]:
         """Also returns the MW shed and the MW spilled: (2, hours, users)."""
         resorts = last_resorts(orders, self.limits)
         steps = orders.steps.joined(resorts)
-        if taken_mw is not None:
-            taken_mw = np.pad(taken_mw, ((0, 0), (0, len(resorts.user))))
-        dispatch = self._emergency.dispatch(steps, fixed_mw, taken_mw)
+        if firm:
+            firm = firm._replace(taken_mw=np.pad(firm.taken_mw, ((0, 0), (0, len(resorts.user)))))
+        dispatch = self._emergency.dispatch(steps, fixed_mw, firm)
         if not dispatch.is_feasible.all():
             raise self._impossible()
         if self._lossy:
-            dispatch = self._lossy.dispatch(steps, fixed_mw, taken_mw, dispatch)
+            dispatch = self._lossy.dispatch(steps, fixed_mw, firm, dispatch)
         accepted_mw, used_mw = np.hsplit(dispatch.accepted_mw, [len(orders.steps.user)])
         resorted_mw = np.zeros((2, *orders.fixed_mw.shape))
         resorted_mw[(resorts.side != SELL).astype(int), :, resorts.user] = used_mw.T

@@ -29,6 +29,10 @@ class Watchlist:
         low, high = grid.flow_bounds_mw
         self._least_mw, self._most_mw = low - OVERLOAD_MW, high + OVERLOAD_MW
 
+    def activity(self, injection_mw: Floats) -> Floats:
+        """Each island's imbalance and each row's flow: (hours, buses) to (hours, rows)."""
+        return injection_mw @ self.rows.T + self.shifter_mw
+
     def shadow_prices(self, multiplier: Floats) -> Floats:
         """From the rows' multipliers, (hours, rows), to (hours, limits)."""
         return multiplier @ self._spread
@@ -51,12 +55,13 @@ class Watchlist:
     def _add_worst(self, lines: Ints, outages: Ints, severity: Floats) -> bool:
         """One outage for each line at a time, since curing its worst often cures the others."""
         added: set[int] = set()
+        most = max(_ADDED_AT_ONCE, len(self.leaders) // 4)  # a hard case needs fewer, larger rounds
         for at in np.argsort(-severity, kind="stable"):
             line, outage = int(lines[at]), int(outages[at])
             if (line, outage) not in self._known and line not in added:
                 self._add(line, outage)
                 added.add(line)
-            if len(added) == _ADDED_AT_ONCE:
+            if len(added) == most:
                 break
         return bool(added)
 

@@ -1,7 +1,7 @@
 """The best set of projects for some weighted hours, as a Pyomo MILP on the reference clearing."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,12 +21,13 @@ PIECES = 8  # of a sloped offer, since HiGHS has no mixed-integer QP
 _OPTIONS = {"mip_rel_gap": 1e-7, "mip_max_nodes": 2000}
 
 
-def best_plan(planning: Planning, candidates: Sequence[Candidate]) -> list[Candidate]:
+def best_plan(planning: Planning, candidates: Mapping[Candidate, int]) -> list[Candidate]:
+    """`candidates` gives the most copies of each that are worth weighing."""
     outlook = planning.outlook
     orders = outlook.outcome(planning.grid).orders
     orders = Orders(orders.fixed_mw, _in_pieces(orders.steps))
     most_mw = float((orders.fixed_mw.clip(min=0).sum(axis=1) + orders.steps.mw.sum(axis=1)).max())
-    lots = [(c, size) for c in candidates for size in _lot_sizes(planning.grid, c, most_mw)]
+    lots = [(c, size) for c, most in candidates.items() for size in _lot_sizes(c, most, most_mw)]
     if not lots:
         return []
     full = planning.with_plan(_times(candidate, size) for candidate, size in lots)
@@ -74,11 +75,9 @@ def _make_optional(hour: pyo.ConcreteModel, build: pyo.Var, full: Grid, spread: 
         hour.optional.add(hour.flow[k] >= mw - lines.limit_mw[k])
 
 
-def _lot_sizes(grid: Grid, candidate: Candidate, most_mw: float) -> list[int]:
+def _lot_sizes(candidate: Candidate, most: int, most_mw: float) -> list[int]:
     """Lots of 1, 2, 4, ... copies make up any number with few binary variables."""
-    left = min(
-        candidate.most - grid.builds[candidate.name], math.ceil(most_mw / candidate.added_mw), 1023
-    )
+    left = min(most, math.ceil(most_mw / candidate.added_mw))
     sizes: list[int] = []
     while left > 0:
         sizes.append(min(2 ** len(sizes), left))

@@ -1,6 +1,6 @@
 """The yardstick planner: a MILP on representative hours, verified on the whole year."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
 from mechanisms.expansion.benefit import benefit
@@ -25,20 +25,23 @@ def optimal(planning: Planning) -> list[Candidate]:
         plan = better
 
 
-def _weighed(planning: Planning, greedy: list[Candidate]) -> list[Candidate]:
-    """Those that look promising before the greedy plan or after it, and that plan's own."""
-    if len(planning.candidates) <= max(ALL_WEIGHED, planning.rules.shortlist):
-        return list(planning.candidates)
+def _weighed(planning: Planning, greedy: list[Candidate]) -> dict[Candidate, int]:
+    """The candidates for the MILP, and the most copies of each.
+
+    A shortlist has the greedy plan's, and those that look promising before or after it, each
+    with one copy more than that plan has.
+    """
+    room = {c: c.most - planning.grid.builds[c.name] for c in planning.candidates}
+    if len(room) <= max(ALL_WEIGHED, planning.rules.shortlist):
+        return room
     chosen = list(greedy)
     for grid in planning.grid, planning.with_plan(greedy):
-        promising = by_promise(
-            planning.candidates, planning.outlook.outcome(grid), planning.finance
-        )
+        promising = by_promise(room, planning.outlook.outcome(grid), planning.finance)
         chosen += [candidate for _, candidate in promising[: planning.rules.shortlist]]
-    return list(dict.fromkeys(chosen))
+    return {c: min(room[c], greedy.count(c) + 1) for c in chosen}
 
 
-def _neighbours(planning: Planning, plan: Plan, candidates: list[Candidate]) -> Iterator[Plan]:
+def _neighbours(planning: Planning, plan: Plan, candidates: Iterable[Candidate]) -> Iterator[Plan]:
     yield from (plan[:at] + plan[at + 1 :] for at in range(len(plan)))
     grid = planning.with_plan(plan)
     for _, candidate in by_promise(candidates, planning.whole_year.outcome(grid), planning.finance):

@@ -9,19 +9,22 @@ from mechanisms.parametric.program import Point, Program
 
 
 class Block:
-    def __init__(self, offset: Floats, width: Floats, surcharge: Floats | None) -> None:
-        self.surcharge = surcharge
-        # Each hour as the vector that a tangent plane multiplies.
-        self.coordinates = np.concatenate([np.ones((len(offset), 1)), width, offset], axis=1)
+    def __init__(
+        self, program: Program, offset: Floats, width: Floats, sold: Floats | None
+    ) -> None:
         self.width, self.offset = np.ascontiguousarray(width), np.ascontiguousarray(offset)
+        self.sold = sold
+        start = [] if program.is_linear else [np.zeros(width.shape) if sold is None else sold]
+        # Each hour as the vector that a tangent plane multiplies.
+        self.coordinates = np.concatenate([np.ones((len(width), 1)), width, *start, offset], axis=1)
         self.point = Point(np.zeros(width.shape), np.zeros(offset.shape))
         self.is_open = np.ones(len(offset), dtype=bool)
 
     def priced(self, program: Program, hours: int | Ints) -> Program:
-        """The program with these hours' own prices."""
-        if self.surcharge is None:
+        """The program with the prices at which its columns start in these hours."""
+        if self.sold is None:
             return program
-        return replace(program, price=program.price + self.surcharge[hours])
+        return replace(program, price=program.price + program.slope * self.sold[hours])
 
     def close(self, hours: Ints, point: Point, is_optimal: Bools) -> None:
         """Keep the points that are proven optimal."""
@@ -30,5 +33,14 @@ class Block:
         self.point.x[hours], self.point.multiplier[hours] = point
         self.is_open[hours] = False
 
-    def at(self, hour: int) -> Point:
-        return Point(self.point.x[hour], self.point.multiplier[hour])
+    def tangent_plane(self, program: Program, hour: int) -> Floats:
+        """Of the optimal cost, with what was already sold, at an hour that has been closed."""
+        x, multiplier = self.point.x[hour], self.point.multiplier[hour]
+        total = x if self.sold is None else x + self.sold[hour]
+        by_width = np.minimum(program.reduced_cost(total, multiplier), 0.0)
+        by_sold = [] if program.is_linear else [program.price + program.slope * total]
+        plane = np.concatenate([[0.0], by_width, *by_sold, multiplier])
+        plane[0] = (
+            total @ (program.price + program.slope * total / 2) - plane @ self.coordinates[hour]
+        )
+        return plane

@@ -37,13 +37,16 @@ class HourlySolver:
         self._forget()
 
     def solve(
-        self, offset: Floats, width: Floats, surcharge: Floats | None = None
+        self, offset: Floats, width: Floats, sold: Floats | None = None
     ) -> tuple[Point, Bools]:
         """Each hour's optimum, and whether it has one, from (hours, rows) and (hours, columns).
 
-        `surcharge`, (hours, columns), adds to the prices of a QP's sloped columns.
+        `sold`, (hours, columns), is how far up its slope each column of a QP already is.
         """
-        block, is_feasible = Block(offset, width, surcharge), np.ones(len(offset), dtype=bool)
+        block, is_feasible = (
+            Block(self.program, offset, width, sold),
+            np.ones(len(offset), dtype=bool),
+        )
         if (rounding := 1e-14 * np.abs(offset).max(initial=0.0)) > self.program.tolerance:
             self.program = replace(self.program, tolerance=rounding)
         bar = self._try_known_sets(block)
@@ -52,9 +55,8 @@ class HourlySolver:
             if not self._solve_alone(block, hour, slot):
                 block.is_open[hour] = is_feasible[hour] = False
                 continue
-            height = block.coordinates @ self._planes.add(
-                block.priced(self.program, hour), block.at(hour), block.coordinates[hour]
-            )
+            self._planes.add(plane := block.tangent_plane(self.program, hour))
+            height = block.coordinates @ plane
             if len(likely := (block.is_open & (height >= bar)).nonzero()[0]):
                 self._sets.attempt(self.program, block, likely, np.full(len(likely), slot))
             bar = np.maximum(bar, _just_below(height))
@@ -64,7 +66,7 @@ class HourlySolver:
         ), is_feasible
 
     def _forget(self) -> None:
-        self._planes = Planes(self.program)
+        self._planes = Planes(len(self.program.price))
         self._sets = Bases(self.program) if self.program.is_linear else KktSets()
 
     def _try_known_sets(self, block: Block) -> Floats:

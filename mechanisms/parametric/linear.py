@@ -22,12 +22,15 @@ class Bases:
         self._marginal, self._binding = np.zeros((2, 0, 1), dtype=np.intp)
         self._target, self._multiplier = np.zeros((2, 0, 1))
         self._inverse = np.zeros((0, 1, 1))
+        self._passes = 1
 
     def learn(self, slot: int, model: WarmModel, offset: Floats, width: Floats) -> None:
         """Store the basis at which the model has just stopped."""
         program, (marginal, binding), x = model.program, model.basis(), model.x()
         rows, size = program.matrix[binding], len(binding)
         inverse = np.linalg.inv(rows[:, marginal])
+        if np.abs(inverse).max(initial=0.0) > 1e3:  # a second pass removes the first's rounding
+            self._passes = 2
         multiplier = -program.price[marginal] @ inverse
         reduced = program.price + multiplier @ rows
         # Where the multipliers are indifferent, keep the solver's choice of bound.
@@ -46,22 +49,19 @@ class Bases:
 
     def attempt(self, program: Program, block: Block, hours: Ints, slots: Ints) -> None:
         """Close each hour for which the basis in its slot is feasible."""
-        offset, width, pair = (
-            block.offset[hours],
-            block.width[hours],
-            np.arange(len(hours))[:, None],
-        )
+        offset, width, inverse = block.offset[hours], block.width[hours], self._inverse[slots]
+        each = np.arange(len(hours))[:, None]
+        marginal, binding = (each, self._marginal[slots]), (each, self._binding[slots])
         x = width * self._is_full[slots]
         activity = x @ program.matrix.T + offset
-        gap = self._target[slots] - activity[pair, self._binding[slots]]
-        np.add.at(
-            x, (pair, self._marginal[slots]), (self._inverse[slots] @ gap[:, :, None])[:, :, 0]
-        )
-        marginal = pair, self._marginal[slots]
+        for _ in range(self._passes):
+            gap = self._target[slots] - activity[binding]
+            np.add.at(x, marginal, (inverse @ gap[:, :, None])[:, :, 0])
+            activity = x @ program.matrix.T + offset
         within = (x[marginal] >= -program.tolerance) & (
             x[marginal] <= width[marginal] + program.tolerance
         )
-        is_optimal = within.all(axis=1) & program.allows(x @ program.matrix.T + offset)
+        is_optimal = within.all(axis=1) & program.allows(activity)
         self._multiplier = with_room(self._multiplier, 0, offset.shape[1])
         block.close(hours, Point(x, self._multiplier[slots]), is_optimal)
 

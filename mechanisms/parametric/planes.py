@@ -3,7 +3,6 @@
 import numpy as np
 
 from mechanisms.arrays import Floats
-from mechanisms.parametric.program import Point, Program
 
 MOST_SETS = 2048
 MOST_CELLS = 4_000_000
@@ -16,9 +15,9 @@ class Planes:
     LP only a set whose plane is highest can be optimal; in a QP that set is the best guess.
     """
 
-    def __init__(self, program: Program) -> None:
-        self._planes = np.zeros((0, 1 + sum(program.matrix.shape)))
-        self._most = min(MOST_SETS, max(16, MOST_CELLS // (self._planes.shape[1] + 2500)))
+    def __init__(self, columns: int) -> None:
+        self._planes = np.zeros((0, 1))
+        self._most = min(MOST_SETS, max(16, MOST_CELLS // (columns + 2500)))
         self._added = 0
 
     @property
@@ -26,14 +25,10 @@ class Planes:
         """Where the next set goes: once the store is full, in place of the oldest."""
         return self._added % self._most
 
-    def add(self, program: Program, optimum: Point, coordinates: Floats) -> Floats:
-        gradient = np.minimum(program.reduced_cost(*optimum), 0.0)
-        plane = np.concatenate([[0.0], gradient, optimum.multiplier])
-        plane[0] = optimum.x @ (program.price + program.slope * optimum.x / 2) - plane @ coordinates
+    def add(self, plane: Floats) -> None:
         self._planes = with_room(self._planes, self.next_slot, len(plane))
         self._planes[self.next_slot] = plane
         self._added += 1
-        return plane
 
     def heights(self, coordinates: Floats) -> Floats:
         """Every plane at every hour: (hours, sets). A row that came later binds in none."""

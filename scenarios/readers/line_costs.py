@@ -5,11 +5,12 @@ from pathlib import Path
 
 from mechanisms.errors import InputError
 from mechanisms.grid.network import Network
+from scenarios.case import Case
 from scenarios.readers.table import read_table
 
 
-def read_line_costs(path: str | Path, network: Network) -> Network:
-    """The network with the table's costs and owners. Lines that it omits keep their own."""
+def read_line_costs(path: str | Path, network: Network) -> tuple[Network, tuple[str, ...]]:
+    """The network with the table's costs and owners, and notes. Lines it omits keep their own."""
     lines = network.lines
     with read_table(path, ["line", "annual_cost"], ["owner"]) as table:
         rows = table.rows_of("line", lines.name, "line")
@@ -21,4 +22,9 @@ def read_line_costs(path: str | Path, network: Network) -> Network:
     costs, owners = lines.annual_cost.copy(), lines.owner.copy()
     costs[rows] = cost
     owners[rows[owner != ""]] = owner[owner != ""]
-    return replace(network, lines=replace(lines, annual_cost=costs, owner=owners))
+    return replace(network, lines=replace(lines, annual_cost=costs, owner=owners)), table.notes
+
+
+def with_line_costs(case: Case, path: str | Path) -> Case:
+    network, notes = read_line_costs(path, case.network)
+    return replace(case, network=network, notes=(*case.notes, *notes))

@@ -8,7 +8,7 @@ import numpy as np
 from mechanisms.errors import InputError, listing
 from mechanisms.grid.costs import CostCurve
 from mechanisms.grid.network import Network
-from scenarios.case import Case, Series
+from scenarios.case import Case, CaseStore, Series
 from scenarios.readers.assembly import Rows, assemble, default_names
 from scenarios.readers.problems import Problems, quoted
 from scenarios.readers.series import Kind, read_series
@@ -59,7 +59,11 @@ def read_rts_gmlc(path: Path, source: Path) -> Case:
         files.append(links)
     if left_out:
         notes += (f"Storage, concentrating solar and DC links are left out: {listing(left_out)}.",)
-    case = Case(network, path, tuple(files), (*_ASSUMPTIONS, *notes))
+    stores = _batteries(source) if (source / "storage.csv").is_file() else ()
+    if stores:
+        files.append(source / "storage.csv")
+        notes += (f"Set market.case_storage to run {listing(store.name for store in stores)}.",)
+    case = Case(network, path, tuple(files), (*_ASSUMPTIONS, *notes), stores=stores)
     pointers = source / "timeseries_pointers.csv"
     return _with_series(case, pointers) if pointers.is_file() else case
 
@@ -108,6 +112,36 @@ def _generators(file: Path, problems: Problems) -> tuple[Rows, list[str]]:
     }
     is_left_out = np.isin(table.text("Unit Type"), _LEFT_OUT_TYPES)
     return Rows(file, table.places, columns).take(~is_left_out), list(name[is_left_out])
+
+
+def _batteries(source: Path) -> tuple[CaseStore, ...]:
+    with read_table(source / "storage.csv", ["GEN UID", "Max Volume GWh", "position"]) as table:
+        is_head = table.text("position") == "head"
+        volumes = table.text("GEN UID")[is_head], 1000 * table.numbers("Max Volume GWh")[is_head]
+        energy_mwh = dict(zip(*volumes, strict=True))
+    percent = "Storage Roundtrip Efficiency"
+    with read_table(
+        source / "gen.csv", ["GEN UID", "Bus ID", "Unit Type", "PMax MW"], [percent]
+    ) as table:
+        name, bus, power_mw = table.text("GEN UID"), table.text("Bus ID"), table.numbers("PMax MW")
+        efficiency = table.numbers(percent, 100.0) / 100
+        is_battery = (table.text("Unit Type") == "STORAGE") & np.isin(name, list(energy_mwh))
+        table.reject(
+            is_battery & ~((efficiency > 0) & (efficiency <= 1)),
+            percent,
+            "must be above 0 and at most 100",
+        )
+    return tuple(
+        CaseStore(
+            name[at],
+            bus[at],
+            float(power_mw[at]),
+            float(energy_mwh[name[at]]),
+            float(efficiency[at]),
+        )
+        for at in np.flatnonzero(is_battery & (power_mw > 0))
+        if energy_mwh[name[at]] > 0
+    )
 
 
 def _thermal_costs(table: InputTable, max_mw: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ AWKWARD_NAMES = ["=1+1", "<b>", "007", "-x", "@a", "'=2", "#N/A", 'a,"b"', "Z\xf
 def read(tmp_path):
     def read_costs(content, encoding="utf-8"):
         (tmp_path / "costs.csv").write_bytes(content.encode(encoding))
-        return read_line_costs(tmp_path / "costs.csv", NETWORK).lines
+        return read_line_costs(tmp_path / "costs.csv", NETWORK)[0].lines
 
     return read_costs
 
@@ -90,7 +90,7 @@ def test_a_workbook_is_searched_for_its_table(tmp_path):
     for row in [["Costs"], [], [None, "Line", "Annual cost"], [None, "L5-1", 1.234]]:
         sheet.append(row)
     book.save(path := tmp_path / "costs.xlsx")
-    assert read_line_costs(path, NETWORK).lines.annual_cost[1] == 1.234
+    assert read_line_costs(path, NETWORK)[0].lines.annual_cost[1] == 1.234
     sheet.append([None, "L1-2", "=2*3"])
     book.save(path)
     assert "sheet 'Costs', row 5" in refusal(read_line_costs, path, NETWORK)

@@ -17,7 +17,7 @@ from tests.networks import CASES, with_columns
 @cache
 def reference_network(name):
     network = read_case(CASES / f"{name}.m").network
-    return read_line_costs(CASES / f"{name}_costs.csv", network).live()
+    return read_line_costs(CASES / f"{name}_costs.csv", network)[0].live()
 
 
 def base_of(network, generator_mw=None, fixed_dispatch=False, **options):
