@@ -9,7 +9,7 @@ status is 1 if a target is missed.
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # the oracles live with the tests
 
+from benchmarks.figure import Figure
 from mechanisms.grid.ac import ac_flow
 from mechanisms.grid.network import Network
 from mechanisms.line_costs import annual_costs
@@ -35,26 +36,6 @@ from tests.tariffs.oracles import iterated_minmax
 SMALL, UNRATED = "case118_ieee", "case118, no limits"
 POLISH, EUROPEAN = "case2383wp_k", "case9241_pegase"
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    value: float
-    unit: str = "s"
-    at_most: float = np.inf
-    at_least: float = 0.0
-
-    @property
-    def met(self) -> bool:
-        return self.at_least <= self.value <= self.at_most
-
-    def __str__(self) -> str:
-        line = f"{self.name:<68}{self.value:>10.3g} {self.unit:<6}"
-        if self.at_most == np.inf and not self.at_least:
-            return line
-        target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
-        return f"{line}{target:<15}{'met' if self.met else 'MISSED'}"
 
 
 @cache

@@ -13,6 +13,7 @@ from mechanisms.clearing.market import Market
 from mechanisms.clearing.orders import Orders
 from mechanisms.grid.network import Network
 from mechanisms.grid.sensitivities import Sensitivities
+from mechanisms.parametric.interior import interior_point
 
 
 class Answer(NamedTuple):
@@ -110,3 +111,18 @@ def pypsa_chunk(network: Network, orders: Orders) -> Answer:
                        log_to_console=False, threads=1)  # fmt: skip
     cost = model.generators_t.p[name].to_numpy() @ steps.price
     return Answer(cost, model.buses_t.marginal_price[bus].to_numpy())
+
+
+def interior_prices(network: Network, orders: Orders) -> Floats:
+    """The first hour's prices from PIQP, with every line's limit written out: (buses,)."""
+    grid, steps = Sensitivities(network), orders.steps
+    rows, bus = grid.rows(np.arange(len(network.lines))), network.user_bus[steps.user]
+    fixed_mw = network.users_by_bus.sum(orders.fixed_mw[0])
+    low, high = grid.flow_bounds_mw - grid.flows(fixed_mw)
+    result = interior_point(
+        (np.diag(steps.slope), steps.price),
+        (np.ones((1, len(bus))), -fixed_mw.sum(keepdims=True)),
+        (rows[:, bus], low, high),
+        (np.zeros(len(bus)), steps.mw[0]),
+    )
+    return -result.y - result.row_dual @ rows

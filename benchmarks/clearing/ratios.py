@@ -1,0 +1,135 @@
+"""The clearing targets."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.clearing.contenders import (
+    Answer,
+    interior_prices,
+    product,
+    pypsa_chunk,
+    solver_loop,
+)
+from benchmarks.clearing.years import pglib_year, scenario_year
+from benchmarks.figure import Figure
+from benchmarks.measure import apart, timed
+
+# The chunks of hours among which PyPSA's best is sought.
+PYPSA_CHUNKS = {
+    "118_ieee": (168, 438, 876, 2190),
+    "1354_pegase": (12, 24, 48, 96, 168),
+    "2383wp_k": (6, 12, 24, 48, 96),
+}
+QP_HOURS = slice(0, None, 11)
+
+
+def linear_years() -> Iterator[Figure]:
+    for case, chunks in PYPSA_CHUNKS.items():
+        year = partial(pglib_year, case, False)
+        seconds, memory_mb = apart(_product_seconds, year)
+        yield Figure(
+            f"{case}: a year, peak {memory_mb:,.0f} MB with its orders and prices", seconds
+        )
+        yield from _against_pypsa(case, year, chunks, seconds)
+        yield from _against_loop(case, year, 3)
+        yield from _against_loop(f"{case}, noise at each bus", partial(pglib_year, case, True), 0)
+
+
+def rts_year(folder: Path) -> Iterator[Figure]:
+    yield from _against_loop("RTS-GMLC", partial(scenario_year, str(folder), 2020), 3)
+
+
+def quadratic_years() -> Iterator[Figure]:
+    for case in "73_ieee_rts", "500_goc":
+        for with_noise in False, True:
+            name, year = (
+                case + ", noise at each bus" * with_noise,
+                partial(pglib_year, case, with_noise),
+            )
+            yield from _against_loop(name, year, 0 if with_noise else 20, QP_HOURS)
+            yield Figure(
+                f"{name}: price error against PIQP", apart(_price_error, year)[0], "", at_most=1e-6
+            )
+
+
+@cache
+def pypsa_best(year: Any, chunks: tuple[int, ...]) -> tuple[float, int, float, float]:
+    """Seconds for a year, scaled from the best chunk; that chunk; the difference; and peak MB."""
+    (seconds, hours, difference), memory_mb = apart(_pypsa_seconds, year, chunks)
+    return seconds, hours, difference, memory_mb
+
+
+def _against_pypsa(
+    name: str, year: Any, chunks: tuple[int, ...], seconds: float
+) -> Iterator[Figure]:
+    theirs, hours, difference, memory_mb = pypsa_best(year, chunks)
+    yield Figure(f"{name}: PyPSA, scaled from {hours} hours, peak {memory_mb:,.0f} MB", theirs)
+    yield Figure(f"{name}: faster than PyPSA", theirs / seconds, "times", at_least=1000)
+    yield Figure(f"{name}: difference from PyPSA", difference, "", at_most=1e-6)
+
+
+def _against_loop(
+    name: str, year: Any, target: float, hours: slice = slice(None)
+) -> Iterator[Figure]:
+    (ours, theirs, difference), _ = apart(_loop_seconds, year, hours)
+    is_qp = hours.step is not None
+    label = f"{name}: {ours:.2f} s, {'QP loop (scaled)' if is_qp else 'loop'} {theirs:.2f} s"
+    yield Figure(label, theirs / ours, "times", at_least=target)
+    # HiGHS regularises a QP, so its prices are not exact enough to judge ours.
+    yield Figure(
+        f"{name}: difference from the loop", difference, "", at_most=1e-3 if is_qp else 1e-6
+    )
+
+
+def _product_seconds(year: Any) -> float:
+    return timed(product, *year(), repeats=5)[0]
+
+
+def _loop_seconds(year: Any, hours: slice) -> tuple[float, float, float]:
+    network, orders = year()
+    ours, answer = timed(product, network, orders, repeats=3)
+    theirs, other = timed(solver_loop, network, orders.during(hours), repeats=2)
+    return (
+        ours,
+        theirs * len(orders) / len(other.cost),
+        _difference(Answer(*(a[hours] for a in answer)), other),
+    )
+
+
+def _pypsa_seconds(year: Any, chunks: tuple[int, ...]) -> tuple[float, int, float]:
+    network, orders = year()
+    pypsa_chunk(network, orders.during(slice(2)))  # its imports are not timed
+    found = []
+    for hours in chunks:
+        seconds, other = timed(pypsa_chunk, network, some := orders.during(slice(hours)))
+        found.append(
+            (seconds * len(orders) / hours, hours, _difference(product(network, some), other))
+        )
+    return *min(found)[:2], max(difference for *_, difference in found)
+
+
+def _price_error(year: Any) -> float:
+    network, orders = year()
+    lmp = product(network, orders).lmp
+    hours = [*range(0, len(lmp), 400), *np.argsort(np.ptp(lmp, axis=1))[-10:]]
+    return max(
+        np.abs(lmp[h] - interior_prices(network, orders.during(np.array([h])))).max() for h in hours
+    )
+
+
+def _difference(ours: Answer, theirs: Answer) -> float:
+    """The largest relative difference in cost or absolute one in price.
+
+    The others cannot shed load, so the rare hours that need it are left out.
+    """
+    both = ~np.isnan(theirs.cost) & (np.abs(ours.lmp).max(axis=1) < 9999)
+    if both.mean() < 0.99:
+        return np.inf
+    return max(
+        np.abs(ours.cost[both] / theirs.cost[both] - 1).max(),
+        np.abs(ours.lmp - theirs.lmp)[both].max(),
+    )
