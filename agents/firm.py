@@ -48,7 +48,7 @@ class Firm(Participant):
             sheet.price(self.steps, self._checked(self.strategy.offer(self)))
 
     def offer_adjustments(self, sheet: AdjustmentSheet, costs: CostSteps, premium: float) -> None:
-        """Any of its spare capacity up, and any of its sales down, at a premium on marginal cost."""
+        """Its spare capacity up and its sales down, at a premium on marginal cost."""
         contracts = sheet.schedule.contracts
         for unit, legs in self._legs:
             cost = costs.marginal(unit, contracts.mw[legs].sum())

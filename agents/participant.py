@@ -28,7 +28,7 @@ class Participant(mesa.Agent):
     def reseed(self, seed: int, year: int) -> None:
         """A new stream each year means that a checkpoint need not hold one."""
         self._labels = seed, self.key, year
-        vars(self).pop("stream", None)
+        self.__dict__.pop("stream", None)
 
     @cached_property
     def stream(self) -> np.random.Generator:

@@ -11,7 +11,7 @@ from mechanisms.storage import Battery
 
 
 class Store(Participant):
-    """Plans each day against a price forecast, and then takes whatever the prices turn out to be."""
+    """Plans each day against a price forecast, and takes the prices as they turn out."""
 
     def __init__(
         self, model: mesa.Model, ledger: Ledger, user: int, battery: Battery, has_foresight: bool

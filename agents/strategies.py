@@ -48,7 +48,10 @@ class Markup:
 
 
 class RothErev:
-    """Draws a markup each day, favouring those that paid (Nicolaisen, Petrov and Tesfatsion, 2001)."""
+    """Draws a markup each day, favouring those that paid.
+
+    This is the modified rule of Nicolaisen, Petrov and Tesfatsion (2001).
+    """
 
     def offer(self, firm: "Firm") -> Floats:
         memory, markups = firm.memory, firm.options.markups

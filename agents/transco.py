@@ -72,7 +72,7 @@ class Transco(Participant):
         self.memory["plans"].pop(str(year), None)
 
     def choose_projects(self, planning: Planning, plan: Sequence[Candidate]) -> Grid:
-        """Add the project with the greatest discounted profit, again and again while one has any."""
+        """Add the project with the greatest discounted profit, for as long as one has any."""
         foresee: Foresee = cache(planning.outlook.outcome)
         grid, year = planning.grid, planning.year
         planned = [candidate for candidate in plan if candidate.owner == self.name]

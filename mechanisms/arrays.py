@@ -29,7 +29,7 @@ class Grouping:
             (weight, (group, np.arange(len(group)))), shape=(size, len(group))
         )
 
-    def sum(self, values: Floats) -> Floats:
+    def sum(self, values: np.ndarray) -> np.ndarray:
         """(members,) to (groups,), or (hours, members) to (hours, groups)."""
         return (self.matrix @ values.T).T
 

@@ -130,7 +130,7 @@ class Period:
             else 0 * cost,
             production_cost=cost * ~is_load,
             value=(self.value_of_load * fixed_mwh - cost) * is_load,
-            days_registered=self.is_registered * float(len(self.days)),
+            days_registered=self.is_registered.astype(float) * len(self.days),
         )
 
 

@@ -1,4 +1,4 @@
-"""Financial transmission rights: point-to-point obligations for every hour of a year (Hogan, 1992)."""
+"""Financial transmission rights: point-to-point obligations for a whole year (Hogan, 1992)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -67,10 +67,10 @@ def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Flo
         mix = source_mix(network, flow_mw[hours], source_bus, sent_mw[hours])
         price = np.ascontiguousarray(lmp[hours].T)
         taken, source_price = np.ascontiguousarray(taken_mw[hours].T), price[source_bus]
-        for sink, bus in enumerate(sink_bus):
+        for row, bus in enumerate(sink_bus):
             share = mix[:, bus].T  # (sources, hours)
-            mwh[sink] += share @ taken[sink]
-            surplus[sink] += (share * (price[bus] - source_price)) @ taken[sink]
+            mwh[row] += share @ taken[row]
+            surplus[row] += (share * (price[bus] - source_price)) @ taken[row]
     source, sink = np.nonzero(mwh.T > NEGLIGIBLE_MW)
     return Exchanges(sources[source], sinks[sink], mwh[sink, source], surplus[sink, source])
 

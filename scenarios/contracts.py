@@ -62,7 +62,7 @@ def _merit_order(network: Network, sellers: Ints, demand_mw: float) -> Floats:
         price = (low + high) / 2
         step_mw = np.clip((price - costs.price) / slope, 0.0, width_mw)
         low, high = (price, high) if step_mw.sum() < demand_mw else (low, price)
-    return np.bincount(costs.generator, step_mw, len(network.generators))[sellers]
+    return np.bincount(costs.generator, step_mw, len(network.generators))[sellers].astype(float)
 
 
 def _overlaps(rows_mw: Floats, columns_mw: Floats) -> Floats:

@@ -134,6 +134,7 @@ def with_value(values: Any, key: Key, value: Any) -> Any:
             if isinstance(value, tuple)
             else value
         )
+    changed: Any
     if isinstance(values, list) and isinstance(key[0], int):
         changed, inner = copy(values), values[key[0]]
     else:

@@ -1,39 +1,33 @@
 """From a scenario file, a bundled name or a bare network to a checked Scenario."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mechanisms.clearing.notes import option_notes
-from mechanisms.clearing.orders import CostSteps, PriceLimits
+from mechanisms.clearing.orders import CostSteps
 from mechanisms.contracts import Contracts
-from mechanisms.errors import suggestion
-from mechanisms.expansion.planners import PLANNERS
 from mechanisms.expansion.projects import Candidate, parallel_circuits
 from mechanisms.grid.network import Network
 from mechanisms.line_costs import annual_costs
-from mechanisms.regulation.regimes import REGIMES
-from mechanisms.tariffs.methods import METHODS
 from mechanisms.tariffs.options import TariffOptions
 from scenarios import library
 from scenarios.additions import Additions, row_of
+from scenarios.assumptions import assumptions
 from scenarios.case import Case, Series, TableSource
+from scenarios.choices import read_choices
 from scenarios.contracts import by_rule, from_table
 from scenarios.document import Document, Key
-from scenarios.plugins import Choice, choose
 from scenarios.readers.candidates import read_candidates
 from scenarios.readers.cases import read_case
 from scenarios.readers.line_costs import with_line_costs
-from scenarios.readers.problems import Problems, quoted
+from scenarios.readers.problems import Problems
 from scenarios.readers.series import Kind, read_series
 from scenarios.readers.transactions import read_transactions
-from scenarios.scenario import Choices, Scenario, Source
-from scenarios.schema import Market, Settings
-
-STRATEGY_NAMES = ("truthful", "markup", "roth-erev", "best-response")
+from scenarios.scenario import Scenario, Source
+from scenarios.schema import Settings
 
 
 def open_document(source: str | Path, overrides: Mapping[str, Any]) -> tuple[str, Document]:
@@ -59,12 +53,6 @@ def load_case(source: Any) -> tuple[Case, Settings]:
     case = loader.case()
     loader.problems.check()
     return case, loader.settings
-
-
-def market_rules(keys: Market) -> PriceLimits:
-    return PriceLimits(
-        keys.price_cap, keys.price_floor, keys.losses, keys.security, keys.emergency_factor
-    )
 
 
 def tariff_options(settings: Settings) -> TariffOptions:
@@ -133,9 +121,9 @@ class Loader:
             contracts=contracts,
             candidates=tuple(candidates),
             plants=tuple(added.plants),
-            choices=self._choices(added.firms),
+            choices=read_choices(settings, added.firms, self.document, self.problems, self.sources),
             sources=self.sources,
-            notes=tuple(dict.fromkeys([*self.notes, *self._assumptions(network, demand)])),
+            notes=tuple(dict.fromkeys([*self.notes, *assumptions(settings, network, demand)])),
         )
         self.problems.check()
         return scenario
@@ -204,69 +192,6 @@ class Loader:
                 row_of(network.buses, bus, "bus")
         with self._blaming("tariffs", "bounds"):
             tariff_options(self.settings)
-
-    def _choices(self, firms: Collection[str]) -> Choices:
-        settings, strategy = self.settings, ("strategy", STRATEGY_NAMES, ("offer",))
-        usual = self._choice(("generators", "strategy"), settings.generators.strategy, *strategy)
-        strategies = dict.fromkeys(firms, usual)
-        for firm, given in settings.generators.strategies.items():
-            key = ("generators", "strategies", firm)
-            strategies[firm] = self._choice(key, given, *strategy)
-            if firm not in firms:
-                cause = f"no firm is named {quoted(firm)}; {suggestion(firm, firms)}"
-                self.problems.add(cause, *self.document.where(key))
-        return Choices(
-            strategies,
-            self._choice(("tariffs", "method"), settings.tariffs.method, "tariff method", METHODS),
-            tuple(
-                self._choice(("tariffs", "compare", index), given, "tariff method", METHODS)
-                for index, given in enumerate(settings.tariffs.compare)
-            ),
-            self._choice(
-                ("transcos", "regime"),
-                settings.transcos.regime,
-                "regime",
-                REGIMES,
-                ("fee", "rent_share"),
-            ),
-            self._choice(("expansion", "planner"), settings.expansion.planner, "planner", PLANNERS),
-        )
-
-    def _choice(
-        self,
-        key: Key,
-        given: Any,
-        noun: str,
-        bundled: Collection[str],
-        methods: tuple[str, ...] = ("__call__",),
-    ) -> Choice:
-        with self._blaming(*key):
-            choice = choose(
-                given, noun, bundled, methods, lambda name: self.document.locate(key, name)
-            )
-            if choice.file:
-                self.sources[key] = Source(choice.file, (choice.file,), f":{choice.name}")
-            return choice
-        return Choice("", None)
-
-    def _assumptions(self, network: Network, demand: Series | None) -> list[str]:
-        settings, notes = self.settings, []
-        if not demand and settings.demand.profile != "flat":
-            notes.append(
-                "Demand follows a synthetic profile, whose peak in the first year is the case's load."
-            )
-        if not settings.market.minimum_output and (network.generators.min_mw > 0).any():
-            notes.append(
-                "There is no unit commitment, so units may fall below their minimum output to zero."
-            )
-        notes += option_notes(network, market_rules(settings.market))
-        first, end = settings.start_year, settings.start_year + settings.years
-        if outside := sum(not first <= event.date.year < end for event in settings.events):
-            notes.append(
-                f"Events dated outside {first} to {end - 1}: {outside}. Earlier ones have already "
-                "happened when the run starts, and later ones never do."
-            )
-        return notes
 
     def _file(self, key: Key, name: str) -> Path:
         path = self.document.locate(key, name)

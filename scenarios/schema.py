@@ -21,12 +21,12 @@ class Bid(Section):
 
 class Demand(Section):
     profile: str | None = None
-    """A series file, `"synthetic"` or `"flat"`. By default the case's own series, or else synthetic."""
-    growth: float = Field(0.0, gt=-1, le=1)
+    """A series file, `"synthetic"` or `"flat"`. By default the case's series, or synthetic."""
+    growth: float = Field(default=0.0, gt=-1, le=1)
     """Each year, as a share: 0.02 is 2%."""
-    scale: float = Field(1.0, ge=0, le=1000)
+    scale: float = Field(default=1.0, ge=0, le=1000)
     """A factor on all demand."""
-    bids: list[Bid] = Field([], max_length=20)
+    bids: list[Bid] = Field(default=[], max_length=20)
     """Parts of demand that are bought only below a price. The rest is fixed."""
 
     @model_validator(mode="after")
@@ -49,7 +49,7 @@ class Market(Section):
     """Clear with marginal losses."""
     security: bool = False
     """Clear so that no line is overloaded after the outage of any other (N-1)."""
-    emergency_factor: float = Field(1.0, ge=1, le=100)
+    emergency_factor: float = Field(default=1.0, ge=1, le=100)
     """A line without an emergency rating may carry its limit times this after an outage."""
     case_storage: bool = False
     """Also run the case's own storage, such as RTS-GMLC's battery."""
@@ -60,6 +60,12 @@ class Market(Section):
             raise ValueError("price_cap must be above price_floor")
         return self
 
+    @property
+    def rules(self) -> PriceLimits:
+        return PriceLimits(
+            self.price_cap, self.price_floor, self.losses, self.security, self.emergency_factor
+        )
+
 
 class Generators(Section):
     strategy: Plugin = "truthful"
@@ -68,17 +74,17 @@ class Generators(Section):
     """Other strategies for single firms, by the firm's name."""
     firms: dict[str, list[Name]] = {}
     """The units of each firm. By default as in the case, or else each unit is a firm."""
-    markup: float = Field(0.2, ge=0, le=1000)
+    markup: float = Field(default=0.2, ge=0, le=1000)
     """What `markup` adds, as a share of cost."""
-    max_markup: float = Field(1.0, gt=0, le=1000)
+    max_markup: float = Field(default=1.0, gt=0, le=1000)
     """The highest markup that a learner tries."""
-    markup_steps: int = Field(11, ge=2, le=1001)
+    markup_steps: int = Field(default=11, ge=2, le=1001)
     """How many markups a learner chooses from, evenly spaced from zero."""
     recency: Share = 0.1
     """How fast `roth-erev` forgets."""
     experimentation: Share = 0.2
     """How much `roth-erev` credits the markups that it did not choose."""
-    revision_days: int = Field(7, ge=1, le=10_000)
+    revision_days: int = Field(default=7, ge=1, le=10_000)
     """The mean number of days between a firm's revisions under `best-response`."""
     availability: str | None = None
     """A series file of available output. By default the case's own."""
@@ -89,13 +95,13 @@ class Generators(Section):
 class Tariffs(Section):
     method: Plugin = "nodal"
     """The method that is billed: a name, or `file.py:Name`."""
-    compare: list[Plugin] = Field([], max_length=50)
+    compare: list[Plugin] = Field(default=[], max_length=50)
     """Methods that are computed on the same state, and only recorded."""
     line_costs: str | None = None
     """A table of each line's yearly cost. By default the case's, or else an estimate."""
     dispatch: Literal["pro-rata", "market"] | None = None
     """By default `market` for tracing, zbus and circuit, and `pro-rata` for the others."""
-    load_levels: list[Share] = Field([1.0], min_length=1, max_length=100)
+    load_levels: list[Share] = Field(default=[1.0], min_length=1, max_length=100)
     """The hours on which tariffs are set, as quantiles of forecast demand; 1 is the peak."""
     weights: list[Amount] | None = None
     """A weight for each load level; equal by default."""
@@ -115,7 +121,7 @@ class Tariffs(Section):
     """How circuit splits its cross terms."""
     load_weights: Literal["shares", "published"] = TariffOptions.load_weights
     """How minmax-joint weights a load's tariff."""
-    bounds: list[float] | None = Field(None, min_length=2, max_length=2)
+    bounds: list[float] | None = Field(default=None, min_length=2, max_length=2)
     """The lowest and highest locational tariff that btta allows."""
     directions: Literal["search", "listed"] = TariffOptions.directions
     """Whether btta may turn a line's flow round."""
@@ -135,8 +141,8 @@ class Bilateral(Section):
     transactions: str | None = None
     """A table of transactions at the case's load. Without it, a seeded rule makes them."""
     share: Share | None = None
-    """The share of demand under contract, 0 by default; with a table, a factor on it, 1 by default."""
-    count: int = Field(4, ge=1, le=50)
+    """The share of demand under contract (default 0); with a table, a factor on it (default 1)."""
+    count: int = Field(default=4, ge=1, le=50)
     """How many transactions the rule makes."""
     rules: Literal["full", "separation", "pool"] = "full"
     """The rules of the adjustment auction."""
@@ -159,9 +165,11 @@ class Transcos(Section):
     """The rate at which Transcos, planners and welfare discount."""
     upkeep: Share = Finance.upkeep
     """A project's yearly running cost, as a share of its capital cost."""
-    withholding: list[Annotated[float, Field(gt=0, lt=1)]] = Field([0.1, 0.25, 0.5], max_length=20)
+    withholding: list[Annotated[float, Field(gt=0, lt=1)]] = Field(
+        default=[0.1, 0.25, 0.5], max_length=20
+    )
     """The shares of a line's limit that its owner may hold back; `[]` forbids it."""
-    cap_growth: float = Field(0.0, gt=-1, le=1)
+    cap_growth: float = Field(default=0.0, gt=-1, le=1)
     """The yearly rise of the cap under `price-cap`."""
 
 
@@ -178,9 +186,9 @@ class Expansion(Section):
     """The capital that one year's plan may commit; no limit by default."""
     rent_cover: Amount = 1.0
     """The share of its annuity that a line's rent must reach, for the two surplus planners."""
-    hours: int = Field(24, ge=2, le=8760)
+    hours: int = Field(default=24, ge=2, le=8760)
     """The representative hours on which Transcos, investors and `optimal` look ahead."""
-    shortlist: int = Field(8, ge=1, le=10_000)
+    shortlist: int = Field(default=8, ge=1, le=10_000)
     """How many candidates, and corridors to withhold, each Transco and `optimal` weigh."""
     yardstick: bool = False
     """Each year, also find the optimal plan and record the share of its gain that was reached."""
@@ -189,12 +197,12 @@ class Expansion(Section):
 class PlantCandidate(Unit):
     lead_years: Years = 2
     """As for a line."""
-    most: int = Field(1, ge=1, le=100)
+    most: int = Field(default=1, ge=1, le=100)
     """How many times it can be built."""
 
 
 class Investors(Section):
-    plants: list[PlantCandidate] = Field([], max_length=200)
+    plants: list[PlantCandidate] = Field(default=[], max_length=200)
     """The plants that could be built."""
     risk_aversion: Amount = 1.0
     """The premium asked, in standard deviations of the charges quoted for a site so far."""
@@ -214,7 +222,7 @@ class Storage(Section):
     """The most that it can charge or discharge."""
     energy_mwh: Size
     """The most that it can hold."""
-    efficiency: float = Field(0.85, gt=0, le=1)
+    efficiency: float = Field(default=0.85, gt=0, le=1)
     """Of the round trip."""
     forecast: Literal["yesterday", "perfect"] = "yesterday"
     """It plans on yesterday's prices, or on today's at true costs and without storage."""
@@ -234,11 +242,11 @@ class Settings(Section):
     """A line about the scenario."""
     network: str
     """The case file or folder."""
-    start_year: int = Field(2030, ge=1900, le=2200)
+    start_year: int = Field(default=2030, ge=1900, le=2200)
     """The first calendar year."""
     years: Years = 1
     """How many years to run."""
-    seed: int = Field(1, ge=0, lt=2**63)
+    seed: int = Field(default=1, ge=0, lt=2**63)
     """For weather and for agents' choices."""
     demand: Demand = Demand()
     market: Market = Market()
@@ -249,9 +257,9 @@ class Settings(Section):
     expansion: Expansion = Expansion()
     investors: Investors = Investors()
     rights: Rights = Rights()
-    storage: list[Storage] = Field([], max_length=200)
+    storage: list[Storage] = Field(default=[], max_length=200)
     """Stores that buy and sell energy."""
     results: Results = Results()
     game: Game | None = None
-    events: list[Event] = Field([], max_length=10_000)
+    events: list[Event] = Field(default=[], max_length=10_000)
     """What happens on given days."""

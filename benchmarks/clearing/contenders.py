@@ -95,8 +95,14 @@ def pypsa_chunk(network: Network, orders: Orders) -> Answer:
         warnings.simplefilter("ignore")
         model = pypsa.Network(snapshots=hours)
         model.add("Bus", bus)
-        model.add("Line", lines.name, bus0=bus[lines.from_bus], bus1=bus[lines.to_bus],
-                  x=1 / grid.mw_per_radian, s_nom=np.maximum(-low, high))  # fmt: skip
+        model.add(
+            "Line",
+            lines.name,
+            bus0=bus[lines.from_bus],
+            bus1=bus[lines.to_bus],
+            x=1 / grid.mw_per_radian,
+            s_nom=np.maximum(-low, high),
+        )
         loaded = np.flatnonzero(fixed_mw.any(axis=0))
         model.add(
             "Load",
@@ -105,10 +111,21 @@ def pypsa_chunk(network: Network, orders: Orders) -> Answer:
             p_set=pd.DataFrame(-fixed_mw[:, loaded], hours, bus[loaded]),
         )
         name, most_mw = [f"step {s}" for s in range(len(steps.user))], steps.mw.max(axis=0) + 1
-        model.add("Generator", name, bus=bus[network.user_bus[steps.user]], p_nom=most_mw, marginal_cost=steps.price,
-                  p_max_pu=pd.DataFrame(steps.mw / most_mw, hours, name))  # fmt: skip
-        model.optimize(solver_name="highs", io_api="direct", extra_functionality=limit_shifted,
-                       log_to_console=False, threads=1)  # fmt: skip
+        model.add(
+            "Generator",
+            name,
+            bus=bus[network.user_bus[steps.user]],
+            p_nom=most_mw,
+            marginal_cost=steps.price,
+            p_max_pu=pd.DataFrame(steps.mw / most_mw, hours, name),
+        )
+        model.optimize(
+            solver_name="highs",
+            io_api="direct",
+            extra_functionality=limit_shifted,
+            log_to_console=False,
+            threads=1,
+        )
     cost = model.generators_t.p[name].to_numpy() @ steps.price
     return Answer(cost, model.buses_t.marginal_price[bus].to_numpy())
 

@@ -123,6 +123,6 @@ def _doubts(network: Network, islands: pd.DataFrame, summary: dict[str, Any]) ->
         "No line has a limit, so there will be no congestion and no rent.": 0
         < summary["lines_without_limit"]
         == summary["lines"],
-        f"There are no costs for {listing(without_cost)}: tariffs will work, and a market will not.": without_cost,
+        f"Only tariffs will work: {listing(without_cost)} have no costs.": without_cost,
     }
     return [doubt for doubt, applies in doubts.items() if applies]

@@ -19,7 +19,6 @@ from mechanisms.errors import InputError
 from mechanisms.grid.contingencies import INTACT
 from scenarios.additions import row_of
 from scenarios.case import Case
-from scenarios.load import market_rules
 from scenarios.schema import Market as MarketKeys
 
 
@@ -37,7 +36,7 @@ class Hour:
         try:
             reference = row_of(network.buses, bus, "bus") if bus else None
             orders = CostSteps.of(network).orders(network.loads.dc_mw[None])
-            market = Market(network, market_rules(keys), exact_ties=True)
+            market = Market(network, keys.rules, exact_ties=True)
             cleared = market.clear(orders)
         except InputError as error:
             raise InputError(error.cause, case.path, error.place) from None

@@ -62,8 +62,8 @@ def tariffs(
         list[str],
         typer.Option(
             metavar="M",
-            help="pro-rata, nodal, minmax, minmax-joint, btta, mw-mile, ebe, tracing, zbus, circuit "
-            "or file.py:name. Repeat it to compare.",
+            help="pro-rata, nodal, minmax, minmax-joint, btta, mw-mile, ebe, tracing, zbus, "
+            "circuit or file.py:name. Repeat it to compare.",
         ),
     ],
     line_costs: Annotated[

@@ -1,5 +1,6 @@
 """The commands, in the order of the help. Each imports what it needs only when it runs."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -42,7 +43,7 @@ def _options(
     pass
 
 
-for name, command in {
+COMMANDS: dict[str, Callable[..., None]] = {
     "run": run_commands.run,
     "clear": case_commands.clear,
     "surplus": case_commands.surplus,
@@ -55,5 +56,6 @@ for name, command in {
     "check": file_commands.check,
     "convert": file_commands.convert,
     **game_commands.COMMANDS,
-}.items():
+}
+for name, command in COMMANDS.items():
     app.command(name)(command)

@@ -97,8 +97,9 @@ class AuctionTotals:
         if not must_run + curtailed:
             return []
         note = (
-            f"WARNING: the adjustment offers were not enough in {must_run + curtailed:,} hours. Must-run units "
-            f"settled {must_run:,} of them, and {self.curtailed_mwh.sum():,.0f} MWh of transactions were curtailed."
+            f"WARNING: the adjustment offers were not enough in {must_run + curtailed:,} hours. "
+            f"Must-run units settled {must_run:,} of them, and "
+            f"{self.curtailed_mwh.sum():,.0f} MWh of transactions were curtailed."
         )
         for words, names, amounts in (
             ("Overloads were left on", self.network.lines.name, self.missing_mwh),

@@ -20,7 +20,7 @@ def columns(rows: Any = slice(None), /, **values: Any) -> Columns:
     }
 
 
-def from_rows(rows: Iterable[tuple], **types: type) -> Columns:
+def from_rows(rows: Iterable[tuple], **types: Any) -> Columns:
     """The types make a table without rows look like one with some."""
     cells = list(zip(*rows, strict=True)) or [()] * len(types)
     return {

@@ -154,7 +154,7 @@ class YearRecord:
         )
 
     def _users(self) -> Columns:
-        """A load's energy, congestion, loss and contracts are what it paid, and a generator's what it earned."""
+        """From `energy` to `contracts`, a load's money was paid and a generator's earned."""
         readings, named = self.readings, user_columns(self.log.network)
         sign = np.where(named["side"] == "generator", 1.0, -1.0)
         return columns(

@@ -1,4 +1,4 @@
-"""The SimPy calendar. Time is in days: the network changes at midnight, and markets meet at noon."""
+"""The SimPy calendar. Time is in days: things change at midnight, and markets meet at noon."""
 
 from collections.abc import Callable, Generator
 from datetime import date, timedelta

@@ -45,6 +45,8 @@ def settle_rights(
 def _best_in_island(buses: Ints, score: Floats, island: Ints, name: np.ndarray) -> Ints:
     """For every bus, the one of `buses` in its island with the lowest score, or else itself."""
     best = np.arange(len(island))
-    for bus in sorted(set(buses), key=lambda bus: (round(score[bus], 3), name[bus]), reverse=True):
+    for bus in sorted(
+        set(buses), key=lambda bus: (round(float(score[bus]), 3), name[bus]), reverse=True
+    ):
         best[island == island[bus]] = bus
     return best

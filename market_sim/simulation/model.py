@@ -16,6 +16,7 @@ from market_sim.simulation.trading import trade
 from market_sim.simulation.world import World
 from market_sim.simulation.year_end import Decided, decide
 from market_sim.simulation.year_start import hold_review
+from mechanisms.clearing.orders import CostSteps
 from mechanisms.ledger import BUILDERS
 from mechanisms.metering import MarketDay, Period, Readings
 from scenarios.hours import YearHours
@@ -25,6 +26,8 @@ METERED_CELLS = 100_000  # hours times buses that wait to be metered together
 
 
 class MarketModel(mesa.Model):
+    _costs: CostSteps  # of the days that wait to be metered
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(rng=scenario.settings.seed)
         self.scenario = scenario

@@ -14,7 +14,6 @@ from mechanisms.expansion.plants import with_units
 from mechanisms.expansion.projects import Grid, Project
 from mechanisms.grid.network import Network
 from scenarios.hours import YearHours
-from scenarios.load import market_rules
 from scenarios.scenario import FuelChange, Scenario, Switch
 
 _EVERY_HOUR = slice(None)
@@ -24,7 +23,7 @@ class World:
     def __init__(self, scenario: Scenario) -> None:
         market, bids = scenario.settings.market, scenario.settings.demand.bids
         self.scenario = scenario
-        self.limits = market_rules(market)
+        self.limits = market.rules
         self.lossless = replace(self.limits, losses=False)  # for looking ahead, which must be quick
         self.costs = self._costs_now = CostSteps.of(scenario.network, market.minimum_output)
         self.grid = Grid(scenario.network)  # as registered: outages do not show in it

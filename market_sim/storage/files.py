@@ -50,7 +50,7 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"this file is missing or damaged: {error}", path) from None
     if is_newer:
-        cause = f"its format is {stored['version']}, and this release reads up to {newest}; upgrade market-sim"
+        cause = f"format {stored['version']} is newer than this release; upgrade market-sim"
         raise InputError(cause, path)
     return stored
 

@@ -38,7 +38,7 @@ def default_folder(name: str, resume: bool) -> Path:
 
 @contextmanager
 def claimed(folder: Path, manifest: str, resume: bool) -> Iterator[None]:
-    """Hold a folder that is new, empty or, when resuming, has this manifest; explain disk failures."""
+    """Hold a folder that is empty, or is being resumed, and explain a failure of the disk."""
     if folder.exists() and not folder.is_dir():
         raise InputError("this is a file; name a folder for the results", folder)
     _refuse_used(folder, manifest, resume)
@@ -135,7 +135,7 @@ class ResultsFolder:
         changed = [key for key in differences(old, new) if key not in ("years", "description")]
         changed += differences(manifest["inputs"], resolved.hashes)
         if changed:
-            cause = f"its run had another {listing(changed)}; resume with the same, or choose another --out"
+            cause = f"its run had another {listing(changed)}; keep them, or choose another --out"
             raise InputError(cause, self.path)
         done = finished_years(self.path)
         if done != list(range(old["start_year"], old["start_year"] + len(done))):

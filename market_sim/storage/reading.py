@@ -54,13 +54,14 @@ def open_run(folder: Path) -> Result:
     for (kind, cause), rows in read("shortages").groupby(["kind", "cause"], sort=False):
         amount = f"{rows.mwh.sum():,.6g} MWh"
         notes.append(
-            f"{shortage_note(kind, amount, rows.bus.unique(), cause)} It began on {rows['first'].min():%Y-%m-%d}."
+            shortage_note(kind, amount, rows.bus.unique(), cause)
+            + f" It began on {rows['first'].min():%Y-%m-%d}."
         )
     if len(years) < wanted:
         notes.insert(
             0, f"Only {len(years)} of {wanted} years have been run; continue with --resume."
         )
-    result = Result(summary, tables, notes)
+    result: Result = Result(summary, tables, notes)
     return result
 
 

@@ -21,7 +21,7 @@ class Resolved:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Resolved":
-        settings, inputs = _plain(scenario.settings), {}
+        settings, inputs = _plain(scenario.settings), dict[str, Path]()
         for number, (key, source) in enumerate(scenario.sources.items()):
             path, *files = (Path(os.path.abspath(p)) for p in (source.path, *source.files))  # noqa: PTH100
             root = os.path.commonpath([path.parent, *files])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Cleared:
         return np.bincount(self.watched, values, len(self.network.lines)).astype(float)
 
     def by_watched_line(self, values: Floats) -> tuple[Ints, Floats]:
-        """The same for arrays, keeping only the lines that have a limit: (limits, n) to (lines, n)."""
+        """The watched lines, and the same sums for them alone: (limits, n) to (lines, n)."""
         lines, group = np.unique(self.watched, return_inverse=True)
         return lines, Grouping(group, len(lines)).matrix @ values
 
@@ -66,7 +67,9 @@ def in_sequence(blocks: Sequence[Cleared]) -> Cleared:
     last = blocks[-1]
     if len(blocks) == 1:
         return last
-    joined = {key: np.concatenate([getattr(block, key) for block in blocks]) for key in _HOURLY}
+    joined: dict[str, Any] = {
+        key: np.concatenate([getattr(block, key) for block in blocks]) for key in _HOURLY
+    }
     shadow_price, start = np.zeros((len(joined["lmp"]), len(last.limits))), 0
     for block in blocks:
         shadow_price[start : (start := start + len(block.lmp)), : len(block.limits)] = (

@@ -103,5 +103,9 @@ class Watchlist:
         )
         return [
             line,
-            *(k for k in np.flatnonzero((along | against) & lines.in_service) if k != line),
+            *(
+                k
+                for k in np.flatnonzero((along | against) & lines.in_service).tolist()
+                if k != line
+            ),
         ]

@@ -61,7 +61,7 @@ def best_plan(planning: Planning, candidates: Mapping[Candidate, int]) -> list[C
 def _make_optional(hour: pyo.ConcreteModel, build: pyo.Var, full: Grid, spread: Floats) -> None:
     """A circuit that is not built carries nothing, and leaves the angles at its ends free."""
     lines, hour.optional = full.network.lines, pyo.ConstraintList()
-    missing_mw = {}
+    missing_mw: dict[int, pyo.Expression] = {}
     for j, project in enumerate(full.projects[-len(build) :]):
         k, absent = lines.row[project.circuit], 1 - build[j]
         missing_mw[k] = missing_mw.get(k, 0) + project.candidate.added_mw * absent
@@ -92,7 +92,7 @@ def _times(candidate: Candidate, copies: int) -> Candidate:
 
 
 def _angle_spread(now: Grid, full: Grid, most_mw: float) -> Floats:
-    """For each line, the most that the angles at its ends can differ whatever is built: (lines,)."""
+    """The most that the angles at each line's ends can differ, whatever is built: (lines,)."""
     lines, buses = full.network.lines, len(full.network.buses)
     shift = np.abs(np.radians(lines.shift_deg)) * full.network.base_mva
     span = np.minimum(lines.limit_mw, most_mw) * np.abs(lines.reactance * lines.tap) + shift

@@ -13,7 +13,7 @@ Plan = tuple[Candidate, ...]
 
 
 def optimal(planning: Planning) -> list[Candidate]:
-    """The MILP's plan, or `benefit`'s if the whole year prefers it; then single changes that pay."""
+    """The MILP's plan or `benefit`'s, as the whole year prefers; then single changes that pay."""
     greedy = benefit(planning)
     candidates = _weighed(planning, greedy)
     worth: Callable[[Plan], float] = cache(planning.net_welfare)

@@ -11,9 +11,9 @@ def none(planning: Planning) -> list[Candidate]:
 
 
 def optimal(planning: Planning) -> list[Candidate]:
-    from mechanisms.expansion import optimal  # Pyomo is slow to import
+    from mechanisms.expansion.optimal import optimal as plan  # Pyomo is slow to import
 
-    return optimal.optimal(planning)
+    return plan(planning)
 
 
 PLANNERS: dict[str, Planner] = {

@@ -127,7 +127,7 @@ def _solve(grid: Sensitivities, equations: Equations, regulates: Bools) -> Compl
     setpoint = ratio(by_unit(network.generators.voltage_pu * regulates), by_unit(regulates * 1.0))
     own = np.where(equations.held, setpoint, np.where(buses.voltage_pu > 0, buses.voltage_pu, 1))
     flat = np.where(equations.held, setpoint, 1.0)
-    starts = [
+    starts: list[np.ndarray] = [
         equations.live * own * np.exp(1j * np.radians(buses.angle_deg)),
         equations.live * flat * np.exp(1j * _dc_angles(grid, equations)),
     ]
@@ -157,4 +157,4 @@ def _shared(
     size = np.abs(generator_mw) * regulates
     size = np.where(by_unit(size)[bus] > 0, size, regulates)
     mw = extra_mva.real[bus] * ratio(pickup, by_unit(pickup)[bus])
-    return mw + 1j * extra_mva.imag[bus] * ratio(size, by_unit(size)[bus])
+    return np.asarray(mw + 1j * extra_mva.imag[bus] * ratio(size, by_unit(size)[bus]))

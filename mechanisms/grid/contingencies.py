@@ -1,4 +1,4 @@
-"""N-1 security: the flow on each line after the loss of any other, by outage distribution factors."""
+"""N-1 security: each line's flow after the loss of any other, by outage distribution factors."""
 
 import numpy as np
 

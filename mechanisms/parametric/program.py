@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Program:
         """The Lagrangian's gradient: zero for a marginal column, negative for one at its width."""
         return self.price + self.slope * x + multiplier @ self.matrix
 
-    def allows(self, activity: Floats) -> np.ndarray:
+    def allows(self, activity: Floats) -> Any:
         """Whether each hour's row activities, (hours, rows), are within bounds: (hours,)."""
         return (
             (activity >= self.low - self.tolerance) & (activity <= self.high + self.tolerance)

@@ -49,7 +49,7 @@ class KktSets:
         multiplier: Floats,
         slot: int,
     ) -> None:
-        """Change a few bounds at a time. If that reaches the hour's optimum, close it and store it."""
+        """Change a few bounds at a time. At the optimum, close the hour and store the set."""
         offset, width, hours = block.offset[hour], block.width[hour], np.array([hour])
         for _ in range(_MOST_STEPS):
             point, is_optimal = system.solve(program, offset[None], width[None])

@@ -7,17 +7,19 @@ from mechanisms.expansion.outlook import Outcome
 
 
 def tight_corridors(outcome: Outcome, owner: str, least_loading: float) -> list[tuple[str, ...]]:
-    """An owner's lines by corridor, where one is loaded past a share; most rent, then flow, first."""
+    """An owner's corridors that are loaded past a share, as their lines; most rent first."""
     lines = outcome.grid.network.lines
     flow_mw = np.abs(outcome.cleared.flow_mw)
     is_own = (lines.owner == owner) & lines.in_service & np.isfinite(lines.limit_mw)
     loading = ratio(flow_mw, lines.limit_mw)
     tight_mwh = outcome.outlook.weight @ (flow_mw * (loading > least_loading))
     tight = np.flatnonzero(is_own & (tight_mwh > 0))
-    merit = sorted(
-        tight,
-        key=lambda k: (-round(outcome.line_rent[k], 3), -round(tight_mwh[k], 3), lines.name[k]),
+    keys = (
+        lines.name[tight].astype(str),
+        -tight_mwh[tight].round(3),
+        -outcome.line_rent[tight].round(3),
     )
+    merit = tight[np.lexsort(keys)]
     ends = np.sort([lines.from_bus, lines.to_bus], axis=0).T
     corridors = (tuple(lines.name[is_own & (ends == ends[k]).all(axis=1)]) for k in merit)
     return list(dict.fromkeys(corridors))

@@ -7,7 +7,7 @@ import pytest
 
 from agents.strategies import STRATEGIES, RothErev, StrategyOptions
 from mechanisms.grid.costs import CostCurve
-from scenarios.load import STRATEGY_NAMES
+from scenarios.choices import STRATEGY_NAMES
 from tests.networks import build, with_columns
 from tests.runs import STEADY, assert_money_balances, simulate
 

@@ -30,11 +30,20 @@ def refusal(*arguments):
     ("text", "message"),
     [
         ("yeras = 3", "s.toml, line 2, key 'yeras': unknown key; did you mean 'years'?"),
-        ("[demand]\ngrowht = 0.1", "line 3, key 'demand.growht': unknown key; did you mean 'growth'?"),
+        (
+            "[demand]\ngrowht = 0.1",
+            "line 3, key 'demand.growht': unknown key; did you mean 'growth'?",
+        ),
         ("[demand]\nyears = 3", "'years' belongs at the top of the file"),
         ("growth = 0.1", "did you mean 'demand.growth'?"),
-        ("[tarifs]\nmethod = 'nodal'", "line 2, key 'tarifs': unknown key; did you mean 'tariffs'?"),
-        ("tariffs.method = 'minimax'", "line 2, key 'tariffs.method': unknown tariff method 'minimax'; did you mean 'minmax'?"),
+        (
+            "[tarifs]\nmethod = 'nodal'",
+            "line 2, key 'tarifs': unknown key; did you mean 'tariffs'?",
+        ),
+        (
+            "tariffs.method = 'minimax'",
+            "line 2, key 'tariffs.method': unknown tariff method 'minimax'; did you mean 'minmax'?",
+        ),
         ("tariffs.pricing = 'absolut'", "did you mean 'absolute'?"),
         ("tariffs.line_costs = 'costs.csv'", "line 2, key 'tariffs.line_costs': costs.csv: "),
         ("years = 0", "key 'years': must be greater than or equal to 1, not 0"),
@@ -48,16 +57,31 @@ def refusal(*arguments):
         ("market = {price_cap = -20000}", "price_cap must be above price_floor"),
         ("market.reference_bus = 9", "key 'market.reference_bus': the network has no bus '9'"),
         ("[[events]]\nkind = 'outtage'\ndate = 2030", "did you mean 'outage'?"),
-        ("[[events]]\nkind = 'outage'\ndate = 2030\nline = 'L4-5'\ndays = 1", "line 2, key 'events[1]': the network has no line 'L4-5'"),
-        ("[[events]]\nkind = 'outage'\ndate = 2030\nline = 'L5-4'\ndayz = 1", "line 6, key 'events[1].dayz': unknown key; did you mean 'days'?"),
-        ("[[events]]\nkind = 'fuel-price'\ndate = 2030\nfuel = 'gas'\nfactor = 2", "no generator has the fuel 'gas'"),
-        ("events = [{kind='new-line', date=2030, from_bus=1, to_bus=7, reactance=1, limit_mw=1}]", "no bus '7'"),
-        ("events = [{kind='new-generator', date=2030, bus=1, max_mw=1, name='ISO'}]", "two accounts would be named 'ISO'"),
+        (
+            "[[events]]\nkind = 'outage'\ndate = 2030\nline = 'L4-5'\ndays = 1",
+            "line 2, key 'events[1]': the network has no line 'L4-5'",
+        ),
+        (
+            "[[events]]\nkind = 'outage'\ndate = 2030\nline = 'L5-4'\ndayz = 1",
+            "line 6, key 'events[1].dayz': unknown key; did you mean 'days'?",
+        ),
+        (
+            "[[events]]\nkind = 'fuel-price'\ndate = 2030\nfuel = 'gas'\nfactor = 2",
+            "no generator has the fuel 'gas'",
+        ),
+        (
+            "events = [{kind='new-line', date=2030, from_bus=1, to_bus=7, reactance=1, limit_mw=1}]",
+            "no bus '7'",
+        ),
+        (
+            "events = [{kind='new-generator', date=2030, bus=1, max_mw=1, name='ISO'}]",
+            "two accounts would be named 'ISO'",
+        ),
         ("generators.firms = {A = ['G1'], B = ['G1']}", "G1 already belongs to 'A'"),
         ("generators.strategies.G9 = 'markup'", "no firm is named 'G9'"),
         pytest.param("seed = " + "[" * 5000, "nested too deeply", id="nesting"),
     ],
-)  # fmt: skip
+)
 def test_in_a_scenario(text, message, folder):
     (folder / "s.toml").write_text(START + text, encoding="utf-8")
     assert message in refusal("run", "s.toml")
@@ -130,12 +154,28 @@ def test_in_candidates(row, message, folder):
     [
         ("tariffs.method", "def Mine(base:\n", "mine.py, line 1: SyntaxError"),
         ("tariffs.method", "def Mien(base): pass", "did you mean 'Mien'?"),
-        ("tariffs.method", "def Mine(base):\n    return 1 / 0", "mine.py, line 2: ZeroDivisionError"),
-        ("generators.strategy", "class Mine:\n    def offer(self, firm): return [1, 2, 3]", "a finite price for each"),
-        ("transcos.regime", "class Mine:\n    def fee(self, position): return 0", "have fee and rent_share"),
-        ("expansion.planner", "def Mine(planning): return ['L5-4']", "taken from planning.candidates"),
+        (
+            "tariffs.method",
+            "def Mine(base):\n    return 1 / 0",
+            "mine.py, line 2: ZeroDivisionError",
+        ),
+        (
+            "generators.strategy",
+            "class Mine:\n    def offer(self, firm): return [1, 2, 3]",
+            "a finite price for each",
+        ),
+        (
+            "transcos.regime",
+            "class Mine:\n    def fee(self, position): return 0",
+            "have fee and rent_share",
+        ),
+        (
+            "expansion.planner",
+            "def Mine(planning): return ['L5-4']",
+            "taken from planning.candidates",
+        ),
     ],
-)  # fmt: skip
+)
 def test_in_a_plugin(key, code, message, folder):
     (folder / "mine.py").write_text(code)
     assert message in refusal("run", "case.m", "--set", f"{key}=mine.py:Mine")

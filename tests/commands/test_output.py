@@ -82,7 +82,8 @@ def strict_json(*arguments):
             ["run", PJM5],
             {
                 "summary": "hours out",
-                "years": "year production_cost surplus unserved_mwh allowed_revenue tariff_revenue investment welfare",
+                "years": "year production_cost surplus unserved_mwh allowed_revenue "
+                "tariff_revenue investment welfare",
                 "tariffs": "year method user tariff",
                 "projects": "line decided in_service added_mw",
                 "accounts": "account balance",

@@ -9,12 +9,27 @@ EVENTS = [
     {"kind": "outage", "date": "2030-01-12", "line": "L1-2", "days": 2},
     {"kind": "outage", "date": "2030-02-01", "generator": "G1", "days": 1},
     {"kind": "fuel-price", "date": "2030-03-01", "fuel": "gas", "factor": 2.0},
-    {"kind": "new-line", "date": "2030-04-01", "from_bus": 1, "to_bus": 2, "reactance": 0.1, "limit_mw": 60, "annual_cost": 365.0},
-    {"kind": "new-generator", "date": "2030-05-01", "bus": 2, "max_mw": 500, "price": 4, "annual_cost": 730.0},
+    {
+        "kind": "new-line",
+        "date": "2030-04-01",
+        "from_bus": 1,
+        "to_bus": 2,
+        "reactance": 0.1,
+        "limit_mw": 60,
+        "annual_cost": 365.0,
+    },
+    {
+        "kind": "new-generator",
+        "date": "2030-05-01",
+        "bus": 2,
+        "max_mw": 500,
+        "price": 4,
+        "annual_cost": 730.0,
+    },
     {"kind": "retirement", "date": "2030-06-01", "generator": "G2"},
     {"kind": "outage", "date": "2030-12-31", "generator": "G2#2", "days": 2},
     {"kind": "retirement", "date": 2031, "line": "L1-2"},
-]  # fmt: skip
+]
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,22 @@
+"""What a run takes for granted, in sentences for its user."""
+
+from mechanisms.clearing.notes import option_notes
+from mechanisms.grid.network import Network
+from scenarios.case import Series
+from scenarios.schema import Settings
+
+
+def assumptions(settings: Settings, network: Network, demand: Series | None) -> list[str]:
+    first, last = settings.start_year, settings.start_year + settings.years - 1
+    outside = sum(not first <= event.date.year <= last for event in settings.events)
+    notes = option_notes(network, settings.market.rules)
+    if not demand and settings.demand.profile != "flat":
+        notes.append("Demand follows a synthetic profile, which peaks at the case's load.")
+    if not settings.market.minimum_output and (network.generators.min_mw > 0).any():
+        notes.append("There is no unit commitment, so units may fall below their minimum output.")
+    if outside:
+        notes.append(
+            f"Events dated outside {first} to {last}: {outside}. Earlier ones have already "
+            "happened when the run starts, and later ones never do."
+        )
+    return notes
