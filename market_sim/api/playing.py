@@ -1,5 +1,6 @@
 """Play a lesson with a class, or rehearse it with bots."""
 
+import time
 import webbrowser
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -43,6 +44,10 @@ def game(
     `export`, which writes the debrief of the saved game or the rehearsal: as a workbook if the
     path ends in .xlsx, or else as a folder of CSV files.
     """
+    if rehearse and file is not None:
+        raise InputError(
+            "a rehearsal is not kept, so it takes no --file; --export writes its debrief"
+        )
     loaded = load_lesson(lesson, settings)
     path = None if rehearse else _file(loaded, file, new, must_exist=export is not None)
     with threadpool_limits(1), opened(loaded, path) as session:
@@ -78,7 +83,7 @@ def _serve(session: Session, port: int, classroom: bool, address: str | None, re
         }
         ready(Result(summary, {}, session.lesson.notes))
         while thread.is_alive():
-            thread.join(0.2)  # on Windows, a wait without end would not notice Ctrl+C
+            time.sleep(0.2)  # an interrupted `join` would mark the thread as ended while it runs
 
 
 def _open_console(started: Result) -> None:

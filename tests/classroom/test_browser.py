@@ -112,7 +112,7 @@ def test_a_class_plays_three_rounds(visit, tmp_path):
         press(console, "Clear round 2")
 
         press(console, "Open round 3")
-        press(console, "Bo")
+        press(console, "Ridge")  # which is Bo's seat
         console.get_by_label("Seat").select_option(label="M1 · Islanders: bot")
         console.get_by_role("button", name="Move", exact=True).click()
         expect(bo.locator("#who")).to_contain_text("Load Islanders")

@@ -7,7 +7,7 @@ from pytest import approx
 import market_sim
 from market_sim.classroom.lesson import load_lesson
 from market_sim.classroom.saving import opened
-from tests.classroom.support import bid, bundled, statement, written
+from tests.classroom.support import ROOT, bid, bundled, statement, written
 
 STACK = "Cheap,A,100,10 Middle,A,100,20 Dear,B,100,50"
 CAPPED = "[market]\nprice_cap = 200\n[game]\nmax_offer = 150\n"
@@ -84,7 +84,7 @@ def test_the_published_five_bus_prices_and_their_reason():
 
 
 def test_split_seats_with_sloped_costs_clear_as_the_whole_case_does():
-    case = "tests/cases/pjm5_sloped.m"
+    case = ROOT / "tests/cases/pjm5_sloped.m"
     seats, board = one_round(case, **{"game.split": 8})
     whole = market_sim.clear(case)
     assert len(seats) == 40

@@ -2,9 +2,11 @@
 
 import io
 import json
+import signal
 import socket
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from threading import Timer, main_thread
 
 import openpyxl
 import psutil
@@ -15,7 +17,7 @@ from market_sim.classroom.lesson import load_lesson
 from market_sim.classroom.web import addresses, guards, teacher_routes
 from market_sim.classroom.web.app import STATIC
 from market_sim.classroom.web.server import serving
-from tests.classroom.support import Caller, Clock, command, raised, served, written
+from tests.classroom.support import Caller, Clock, client_for, command, raised, served, written
 
 
 @pytest.fixture
@@ -231,6 +233,21 @@ def test_a_port_in_use_is_explained(game):
     port = int(game.url.rpartition(":")[2])
     with pytest.raises(market_sim.InputError, match="another --port"), serving(game.session, port):
         pass
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="it needs POSIX signals")
+def test_an_interrupt_stops_the_server_and_returns_the_debrief(file, tmp_path):
+    def ready(started):
+        with client_for(started.summary["students"]) as client:
+            Caller(client).join(started.summary["code"], "Ann")
+        Timer(0.1, signal.pthread_kill, [main_thread().ident, signal.SIGINT]).start()
+
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        result = market_sim.game(file, tmp_path / "game.sqlite", port=0, ready=ready)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert list(result.players.player) == ["Ann"]
 
 
 def test_after_a_kill_the_round_goes_on_with_every_acknowledged_bid(file, tmp_path):

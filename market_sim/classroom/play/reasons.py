@@ -107,10 +107,13 @@ def _price(played: Played, bus: int) -> Iterator[str]:
     lines, terms = cleared.by_watched_line(parts.line_terms())
     terms = terms[:, bus]
     felt = [k for k in np.argsort(-np.abs(terms), kind="stable") if abs(terms[k]) >= CENT]
-    if not felt:
-        yield f"The price at bus {name} was {figure(lmp)}, and no full line moved it."
-        return
     reference = parts.reference_bus
+    if parts.island.any():
+        yield "The network was in parts, and only orders in your part could set your price."
+    if not felt:
+        why = "the reference for the others" if bus == reference else "and no full line moved it"
+        yield f"The price at bus {name} was {figure(lmp)}, {why}."
+        return
     is_named = reference is not None and parts.island[reference] == parts.island[bus]
     where = f"at bus {cleared.network.buses.name[reference]}" if is_named else "on average"
     energy = figure(parts.energy[0, bus])

@@ -13,6 +13,7 @@ from market_sim.classroom.play.forms import forms
 from market_sim.classroom.play.rounds import play
 from market_sim.classroom.play.stage import Json, Turn, staged
 from market_sim.classroom.play.statements import statements
+from market_sim.classroom.play.steady import Foreseen
 from mechanisms.expansion.projects import Candidate
 from scenarios.lesson import Round
 from scenarios.plugins import Choice
@@ -35,6 +36,7 @@ class Referee:
     def __init__(self, lesson: Lesson) -> None:
         self.lesson = lesson
         self._yardsticks: dict[tuple[str, ...], Json] = {}
+        self._foreseen: Foreseen = {}
         self._openings: dict[tuple[str, ...], Opening] = {}
 
     def opening(self, market: int, script: Script, state: Json | None) -> Opening:
@@ -66,14 +68,17 @@ class Referee:
         if (key := self._key(market, script, kind)) not in self._yardsticks:
             scenario = self._scenario(market) if kind == "truthful" else _optimal(self._scenario(1))
             before = self.yardstick(kind, market, script[:-1])["state"] if script[1:] else None
-            turn = Turn(self.lesson, scenario, market, len(script), script[-1], before)
+            turn = Turn(
+                self.lesson, scenario, market, len(script), script[-1], before, self._foreseen
+            )
             self._yardsticks[key] = _outcome(turn, _truthful(scenario), set())
         return self._yardsticks[key]
 
     def _turn(self, market: int, script: Script, state: Json | None) -> Turn:
         if state is None and script[1:]:
             state = self.yardstick("truthful", market, script[:-1])["state"]
-        return Turn(self.lesson, self._scenario(market), market, len(script), script[-1], state)
+        scenario = self._scenario(market)
+        return Turn(self.lesson, scenario, market, len(script), script[-1], state, self._foreseen)
 
     def _scenario(self, market: int) -> Scenario:
         scenario = self.lesson.scenario

@@ -12,17 +12,15 @@ import numpy as np
 
 from agents.human import Capped, Decision, HumanFirm, HumanLoad, HumanTransco
 from market_sim.classroom.lesson import Lesson
+from market_sim.classroom.play.steady import Foreseen, SteadyWorld
 from market_sim.classroom.splitting import part_names
 from market_sim.simulation import checkpoint
 from market_sim.simulation.cast import Cast
 from market_sim.simulation.model import MarketModel
-from market_sim.simulation.world import World
 from market_sim.simulation.year_end import Decided, decide
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Floats
 from mechanisms.clearing.conditions import Conditions
-from mechanisms.expansion.outlook import Outlook
 from mechanisms.expansion.projects import Candidate
-from scenarios.hours import YearHours
 from scenarios.lesson import Round
 from scenarios.scenario import Scenario, Switch
 
@@ -39,17 +37,8 @@ class Turn:
     number: int
     setting: Round
     state: Json | None  # what the round before left
+    foreseen: Foreseen
     plan: Sequence[Candidate] | None = None  # the ISO's, once it has been published
-
-
-class SteadyWorld(World):
-    """All its hours are alike, so looking ahead needs only one."""
-
-    def typical_hours(self, forecast: YearHours) -> tuple[Ints, Floats]:
-        return np.zeros(1, dtype=np.intp), np.array([float(forecast.count)])
-
-    def whole_year(self, forecast: YearHours) -> Outlook:
-        return self.outlook(forecast, *self.typical_hours(forecast))
 
 
 class Stage:
@@ -57,7 +46,7 @@ class Stage:
         self.turn, self.lesson, settings = turn, turn.lesson, turn.scenario.settings
         self.year = settings.start_year + (turn.number - 1) * self.lesson.is_yearly
         self.model = MarketModel(turn.scenario)
-        self.world = self.model.world = SteadyWorld(turn.scenario)
+        self.world = self.model.world = SteadyWorld(turn.scenario, turn.foreseen)
         self.cast: Cast = self.model.cast
         self.model.agents.do("reseed", settings.seed + turn.market - 1, turn.number)
         for firm in self.cast.firms:

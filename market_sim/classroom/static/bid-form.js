@@ -53,7 +53,7 @@ function check() {
   });
   const isReceived = Boolean(acknowledged) && fields().every(({ key }) => acknowledged[key] === now[key]);
   byId("send").disabled = view.phase !== "open" || faults.some(Boolean) || isReceived || isSending;
-  byId("send").textContent = { waiting: "Wait for the round to open", paused: "Paused" }[view.phase]
+  byId("send").textContent = { waiting: "Not open yet", paused: "Paused" }[view.phase]
     ?? (isReceived ? "Sent" : acknowledged ? "Send the change" : "Send");
   byId("receipt").className = failure ? "error" : isReceived ? "received" : "quiet";
   byId("receipt").textContent = failure ?? receipt(isReceived);

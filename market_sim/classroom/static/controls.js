@@ -59,7 +59,7 @@ export function shockForm({ round, next, can_go_out: assets }) {
   // The lesson's news describes the lesson's setting, and would now be wrong.
   const shock = (change) => apply({ news: "", ...change });
   const demand = html("input", { type: "number", min: 10, max: 1000, step: "any", required: true, value: Number((100 * next.demand).toFixed(4)) });
-  const news = html("input", { value: next.news, maxlength: 300, "aria-label": "News" });
+  const news = html("input", { value: next.news, maxlength: 300, "aria-label": "News", placeholder: "A line for all screens" });
   const submitting = (act) => (event) => { event.preventDefault(); act(); };
   const group = (kind, label) => html("optgroup", { label }, Object.keys(assets)
     .filter((name) => assets[name] === kind && !next.outages.includes(name))

@@ -4,7 +4,7 @@ import { axes, legend } from "./axes.js";
 import { svg } from "./dom.js";
 import { figure } from "./format.js";
 
-const ROOM_ABOVE = 3; // offers dearer than this many times the last taken run off the top
+const ROOM_ABOVE = 2; // offers dearer than this many times the last taken run off the top
 
 // Rows of [first price, last price, MW, MW taken], each with the MW at which it starts.
 function laidOut(rows, start) {
@@ -12,6 +12,7 @@ function laidOut(rows, start) {
 }
 
 const outline = (steps) => steps.flatMap(({ from, to, mw, start }) => [[start, from], [start + mw, to]]);
+const lastTaken = ({ from, to, mw, taken }) => from + ((to - from) * taken) / mw;
 const end = (steps, start) => (steps.length ? steps.at(-1).start + steps.at(-1).mw : start);
 
 export function supplyCurve(board, { isAuction, truthful, height = 400 }) {
@@ -19,7 +20,7 @@ export function supplyCurve(board, { isAuction, truthful, height = 400 }) {
   const offers = laidOut(curve.offers, curve.fixed_supply_mw);
   const bids = laidOut(curve.bids, curve.fixed_demand_mw);
   const prices = [...offers, ...(isAuction ? bids : [])].map((step) => step.to);
-  const dearestTaken = Math.max(10, ...offers.filter((step) => step.taken).map((step) => step.to));
+  const dearestTaken = Math.max(10, ...offers.filter((step) => step.taken).map(lastTaken));
   const demandMw = end(bids, curve.fixed_demand_mw), supplyMw = end(offers, curve.fixed_supply_mw);
   const plot = axes({
     xRange: [0, Math.max(supplyMw, 1.05 * demandMw, 1)],
@@ -35,7 +36,9 @@ export function supplyCurve(board, { isAuction, truthful, height = 400 }) {
     points: [[start, 0], [start, from], [start + width, from + ((to - from) * width) / mw], [start + width, 0]]
       .map(([a, b]) => `${plot.x(a)},${plot.y(b)}`).join(" "),
   });
-  const demand = [...(isAuction ? [] : [[curve.fixed_demand_mw, plot.high]]), ...outline(bids), [demandMw, 0]];
+  const inView = bids.filter((step) => step.from <= plot.high);
+  const above = isAuction ? [] : [[inView[0]?.start ?? demandMw, plot.high]];
+  const demand = [...above, ...outline(inView), [demandMw, 0]];
   return [
     plot.frame(
       offers.map((step) => [area(step, step.mw, "area left"), area(step, step.taken, "area taken")]),

@@ -23,7 +23,7 @@ export function marketFigures(board) {
     auction && ["Auction", auction.status],
     !auction && ["Average price", figure(board.average_price)],
     !auction && high - low > 0.005 && ["Lowest to highest", `${figure(low, 1)} to ${figure(high, 1)}`],
-    !auction && !tariffs && ["Traded", megawatts(board.pool_mw)],
+    !auction && !tariffs && high - low <= 0.005 && ["Traded", megawatts(board.pool_mw)],
     Math.abs(board.rent) > 0.005 && ["Congestion rent", money(board.rent)],
     tariffs && ["Built so far", megawatts(tariffs.added_mw)],
     board.unserved_mw > 0.001 && ["⚠ Cut off", megawatts(board.unserved_mw)],

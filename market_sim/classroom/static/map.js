@@ -3,7 +3,8 @@
 import { svg } from "./dom.js";
 import { figure } from "./format.js";
 
-const WIDTH = 600, MARGIN_X = 72, MARGIN_Y = 42, LABELLED_BUSES = 12, SHADES = 5, LONG_WIRE = 290;
+const WIDTH = 600, MARGIN_X = 72, MARGIN_Y = 42, LABELLED_BUSES = 12, MOST_OWN = 4, SHADES = 5, LONG_WIRE = 290;
+const NEAR_LIMIT = 0.6; // from this loading on, a line also shows its limit
 
 export function networkMap(map, board, { own = [], outages = [], height = 430 } = {}) {
   const at = new Map(map.buses.map(({ name, x, y }) =>
@@ -12,13 +13,13 @@ export function networkMap(map, board, { own = [], outages = [], height = 430 } 
   const prices = new Map(board?.pool_mw ? Object.entries(board.prices) : []);
   const lines = board?.lines ?? map.lines.map((l) => ({ ...l, is_out: outages.includes(l.name) }));
   const joined = corridors(lines), shade = shader([...prices.values()]);
-  const isOwn = ({ name }) => own.includes(name);
-  const buses = [...map.buses].sort((a, b) => isOwn(a) - isOwn(b));
+  const isBoxed = ({ name }) => isSmall || own.slice(0, MOST_OWN).includes(name);
+  const drawn = (shape) => ({ name }) => shape(name, at.get(name), prices.get(name), shade, own.includes(name));
   return svg("svg", { class: `map ${isSmall ? "" : "dense"}`, viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": "The network" },
     joined.map((corridor) => wire(corridor, at)),
+    map.buses.filter((bus) => !isBoxed(bus)).map(drawn(dot)),
     joined.filter((c) => isSmall || c.isFull || c.isOut).map((corridor) => tag(corridor, at, isSmall)),
-    buses.map((bus) => (isSmall || isOwn(bus) ? box : dot)(
-      bus.name, at.get(bus.name), prices.get(bus.name), shade, isOwn(bus))));
+    map.buses.filter(isBoxed).map(drawn(box)));
 }
 
 // Parallel circuits are drawn as one.
@@ -47,16 +48,17 @@ function tag({ ends, mw, limit, isFull, isOut }, at, isSmall) {
   const flow = mw == null ? null : figure(Math.abs(mw), 0);
   const rating = Number.isFinite(limit) ? figure(limit, 0) : null;
   const isLong = Math.abs(x2 - x1) > LONG_WIRE || Math.abs(y2 - y1) > LONG_WIRE / 3;
-  const usual = flow ?? (rating && `max ${rating}`);
+  const isNearLimit = isLong && Math.abs(mw) > NEAR_LIMIT * limit;
+  const usual = isNearLimit ? `${flow}/${rating}` : flow ?? (rating && `max ${rating}`);
   const text = isOut ? "OUT" : isFull ? `FULL${isSmall && isLong ? ` ${flow}` : ""}` : usual;
   if (!text) return null;
-  const hasArrow = Math.abs(mw) >= 0.5, width = (isFull ? 16 : 14) * text.length + (hasArrow ? 40 : 12);
+  const hasArrow = Math.abs(mw) >= 0.5, width = (isFull ? 16 : 14) * text.length + (hasArrow ? 46 : 12);
   const turn = (Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI;
   return svg("g", { class: `tag ${isFull ? "full" : ""}`, transform: `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2})` },
     svg("title", {}, rating ? `Limit ${rating} MW` : "No limit"),
     svg("rect", { x: -width / 2, y: -17, width, height: 34, rx: 17 }),
-    hasArrow && svg("path", { d: "M10 0-7-8-3 0-7 8z", transform: `translate(${19 - width / 2} 0) rotate(${turn})` }),
-    svg("text", { x: hasArrow ? 12 : 0, y: 8 }, text));
+    hasArrow && svg("path", { d: "M12 0 0-8V-2.5H-12V2.5H0V8z", transform: `translate(${21 - width / 2} 0) rotate(${turn})` }),
+    svg("text", { x: hasArrow ? 14 : 0, y: 8 }, text));
 }
 
 function shader(prices) {
