@@ -1,4 +1,4 @@
-"""Financial transmission rights: point-to-point obligations for a whole year (Hogan, 1992)."""
+"""Financial transmission rights: point-to-point obligations for a whole year."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

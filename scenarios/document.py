@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from mechanisms.errors import InputError, suggestion
 from scenarios.readers.problems import Problems, quoted
-from scenarios.readers.text import read_text
+from scenarios.readers.text import read_text_with_notes
 
 Key = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
@@ -27,13 +27,14 @@ class Document:
     path: Path | None  # None when every key was given directly
     text: str = ""
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # on an encoding that had to be assumed
 
     @classmethod
     def read(cls, path: Path, overrides: Mapping[str, Any]) -> "Document":
-        text = read_text(path)
+        text, notes = read_text_with_notes(path)
         if len(text) > MOST_CHARACTERS:
             raise InputError(f"the file is over the limit of {MOST_CHARACTERS:,} characters", path)
-        return cls(path, text, overrides)
+        return cls(path, text, overrides, notes)
 
     def validated(self, model: type[Model]) -> Model:
         values = self._parsed()

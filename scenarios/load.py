@@ -67,7 +67,7 @@ class Loader:
     def __init__(self, document: Document, settings: Settings) -> None:
         self.document, self.settings, self.problems = document, settings, Problems()
         self.sources: dict[Key, Source] = {}
-        self.notes: list[str] = []
+        self.notes = list(document.notes)
 
     def case(self) -> Case:
         """The network that the scenario names, with the costs of its lines."""

@@ -12,7 +12,7 @@ _MOST_SWEEPS = 12
 
 
 def source_mix(network: Network, flow_mw: Floats, source_bus: Ints, source_mw: Floats) -> Floats:
-    """The share of the power passing each bus that comes from each source (Bialek, 1996).
+    """The share of the power passing each bus that comes from each source (Bialek).
 
     `flow_mw` is (hours, lines), from-to, and `source_mw` is (hours, sources), none negative.
     Returns (hours, buses, sources). Negate the flows and pass the sinks to trace downstream.

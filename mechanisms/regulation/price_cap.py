@@ -5,7 +5,7 @@ from mechanisms.regulation.position import Position
 
 
 class PriceCap:
-    """Rent and a fee, under a cap at last year's quantities (Hogan, Rosellon and Vogelsang, 2010).
+    """Rent and a fee, under a cap at last year's quantities (Hogan, Rosellon and Vogelsang).
 
     The fee is the largest for which this year's prices and fee, on last year's flows, raise no
     more than last year's revenue times one plus `cap_growth`.

@@ -70,7 +70,7 @@ def refusal(*arguments):
             "no generator has the fuel 'gas'",
         ),
         (
-            "events = [{kind='new-line', date=2030, from_bus=1, to_bus=7, reactance=1, limit_mw=1}]",
+            "events = [{kind='new-line', date=2030, from_bus=1,to_bus=7,reactance=1,limit_mw=1}]",
             "no bus '7'",
         ),
         (
@@ -187,7 +187,9 @@ def test_a_scenario_saved_on_windows_reads_the_same(encoding, folder):
     shutil.copy("case.m", "data/new.m")
     text = 'description = "Z\u00fcrich"\r\nnetwork = "data\\new.m"\r\nyears = 2\r\n'
     (folder / "s.toml").write_bytes(text.encode(encoding))
-    settings = load_scenario("s.toml").settings
+    scenario = load_scenario("s.toml")
+    settings = scenario.settings
+    assert any("s.toml" in note for note in scenario.notes) == (encoding == "cp1252")
     assert (settings.description, settings.network, settings.years) == (
         "Z\u00fcrich",
         "data/new.m",
