@@ -1,5 +1,6 @@
 """Run a study, or check its file."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,11 @@ from market_sim.storage.folder import claimed, default_folder
 from market_sim.studies.folder import MANIFEST, StudyFolder
 from market_sim.studies.reading import open_study
 from mechanisms.errors import InputError, MarketSimError
+from scenarios.readers.problems import quoted
 from scenarios.study import Study, load_study
 
 MOST_WORKERS = 1024
+_ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})")
 
 
 def study(
@@ -83,8 +86,12 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
         raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
         raise InputError(f"workers must be from 1 to {MOST_WORKERS:,}, not {workers}")
-    if scheduler is not None and not scheduler.strip():
-        raise InputError("the scheduler's address is empty; write it as tcp://HOST:PORT")
+    if scheduler is not None and not (
+        (found := _ADDRESS.fullmatch(scheduler)) and int(found[1]) < 2**16
+    ):
+        raise InputError(
+            "write its address as tcp://HOST:PORT", place=f"scheduler {quoted(scheduler)}"
+        )
 
 
 def _require_files(loaded: Study) -> None:

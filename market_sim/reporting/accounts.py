@@ -17,7 +17,9 @@ def account_section(run: Result) -> Section:
     )
 
 
-def _transcos(run: Result) -> Chart:
+def _transcos(run: Result) -> Chart | None:
+    if run.transcos.empty:
+        return None
     sums = run.transcos.groupby("year")[["fee", "rent_kept", "annuities", "profit"]].sum()
     table = pd.DataFrame(
         {
@@ -70,8 +72,7 @@ def _welfare(run: Result) -> Chart:
 def _withheld(run: Result) -> Chart | None:
     if not run.lines.withheld_mw.any():
         return None
-    table = run.lines.pivot(index="line", columns="year", values="withheld_mw").fillna(0.0)
-    drawn = style.bars_by_year(style.leaders(table, 5).T, "Withheld", "MW")
+    drawn = style.leaders_by_year(run.lines, "line", "withheld_mw", "Withheld", "MW")
     return Chart(
         "withholding",
         "Capacity withheld",

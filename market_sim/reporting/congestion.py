@@ -36,8 +36,7 @@ def _ranking(run: Result) -> Chart:
 def _by_year(run: Result) -> Chart | None:
     if len(run.years) < 2:
         return None
-    rent = run.lines.pivot(index="line", columns="year", values="rent").fillna(0.0)
-    drawn = style.bars_by_year(style.leaders(rent, 5).T, "Rent", "a year")
+    drawn = style.leaders_by_year(run.lines, "line", "rent", "Rent", "a year")
     return Chart(
         "rent_by_year",
         "Rent by year",

@@ -9,11 +9,11 @@ import plotly.graph_objects as go
 from market_sim.findings import amount
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart
-from market_sim.reporting.positions import positions
+from market_sim.reporting.positions import FEW_BUSES, positions
 from market_sim.result import Result
 
 MOST_POINTS = 120_000  # buses times years; beyond it, years are skipped
-NAMED_BUSES, NAMED_LINES = 130, 3
+NAMED_LINES = 3
 _PRICES = [[0, "#3a87c8"], [0.25, "#9cc7e4"], [0.5, "#f4f1ea"], [0.75, "#f5b189"], [1, "#dd4f35"]]
 _FULL = {
     "full under 5% of hours": (0.0, 0.05, 1.8),
@@ -63,9 +63,7 @@ class _Drawing:
         at, self.is_geographic = positions(buses, run.lines)
         self.at = pd.Series(at - at.mean(), index=buses.bus)
         self.height = 460 if len(at) <= 20 else 640 if len(at) <= 500 else 760
-        self.named_lines = (
-            0 if 20 < len(at) <= NAMED_BUSES else NAMED_LINES
-        )  # they would hide buses
+        self.named_lines = 0 if 20 < len(at) <= FEW_BUSES else NAMED_LINES  # they would hide buses
         self.prices = run.buses.pivot(index="year", columns="bus", values="lmp")[self.at.index]
         self.hours, self.projects = run.years.set_index("year").hours, run.projects
         self.lines = run.lines.assign(
@@ -137,7 +135,7 @@ class _Drawing:
         return [trace | {"type": "scatter"} for trace in traces]
 
     def _bus_look(self, count: int) -> Trace:
-        is_named = count <= NAMED_BUSES
+        is_named = count <= FEW_BUSES
         is_short = self.at.index.str.len().max() <= 3
         size = (
             30

@@ -81,10 +81,7 @@ def _rights(table: pd.DataFrame) -> Section:
 
 
 def _storage(table: pd.DataFrame) -> Section:
-    profit = table.pivot(index="storage", columns="year", values="profit").fillna(0.0)
-    drawn = style.bars_by_year(
-        (style.leaders(profit, 5) if len(profit) > 6 else profit).T, "Profit", "a year"
-    )
+    drawn = style.leaders_by_year(table, "storage", "profit", "Profit", "a year")
     stores = table.groupby("storage", sort=False)
     size, yearly = (
         stores[["bus", "power_mw", "energy_mwh"]].first(),

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from mechanisms.arrays import Floats, Ints
 
 PIVOTS, STEPS = 150, 120
+FEW_BUSES = 130  # up to here, buses are drawn large enough to hold their names
 
 
 def positions(buses: pd.DataFrame, lines: pd.DataFrame) -> tuple[np.ndarray, bool]:
@@ -20,7 +21,9 @@ def positions(buses: pd.DataFrame, lines: pd.DataFrame) -> tuple[np.ndarray, boo
     given = _projected(buses.longitude.to_numpy(float), buses.latitude.to_numpy(float))
     known = np.isfinite(given)
     if known.mean() >= 0.5 and len(np.unique(given[known])) > 1:
-        return _filled(given, links), True
+        at = _filled(given, links)
+        extent = max(np.ptp(at.real) / 2, np.ptp(at.imag))  # the page is wider than tall
+        return _parted(at, 0.045 * extent) if len(at) <= FEW_BUSES else at, True
     return _laid_out(links), False
 
 
@@ -84,7 +87,7 @@ def _parted(at: np.ndarray, least: float) -> np.ndarray:
     """Push apart the buses that would hide one another."""
     for _ in range(20):
         a, b = KDTree(np.c_[at.real, at.imag]).query_pairs(least, output_type="ndarray").T
-        gap = at[a] - at[b] + 1e-6
+        gap = at[a] - at[b] + 1e-4 * least * np.exp(2.4j * b)
         push = 0.4 * gap * (least / np.abs(gap) - 1)
         np.add.at(at, np.r_[a, b], np.r_[push, -push])
     return at

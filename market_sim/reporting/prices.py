@@ -111,7 +111,7 @@ def _causes(run: Result) -> Chart | None:
     half = style.MOST_BARS // 2
     shown = order if len(order) <= 2 * half else order[:half].append(order[-half:])
     by_line = terms[terms.index.isin(shown, level="bus")].unstack("bus", fill_value=0.0)[shown]
-    table = style.leaders(by_line, 5, by_size=True).T.rename(index="bus {}".format)
+    table = style.leaders(by_line, style.MOST_PARTS, by_size=True).T.rename(index="bus {}".format)
     drawn = style.bars_by_name(table, "Added to the price per MWh").update_layout(showlegend=True)
     caption = "The congestion part, by the line that causes it"
     caption += (

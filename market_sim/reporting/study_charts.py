@@ -45,7 +45,7 @@ def gain_charts(study: Result, differs: list[str]) -> list[Chart]:
     """Levels would hide these differences, since they hold the whole value of demand."""
     baseline, found = study.summary["baseline"], study.differences
     policies = [policy for policy in study.policies.policy if policy != baseline]
-    caption, charts = f"Each policy less {baseline}, under the same seeds.", []
+    caption, charts = f"Differences from '{baseline}', paired by seed.", []
     if found.empty:
         return []
     if "welfare" in differs:
@@ -54,14 +54,14 @@ def gain_charts(study: Result, differs: list[str]) -> list[Chart]:
         drawn = _rows(policies, style.titled("Gain in welfare", unit), 1.7).update_xaxes(
             rangemode="tozero"
         )
-        charts.append(
-            Chart(
-                "welfare",
-                "Welfare",
-                caption,
-                drawn.add_trace(_dots(rows, "difference", size, policies)),
-            )
+        dots = _dots(rows, "difference", size, policies)
+        dots.update(
+            mode="markers+text",
+            texttemplate="%{x:+,.2f}",
+            textposition="top center",
+            cliponaxis=False,
         )
+        charts.append(Chart("welfare", "Welfare", caption, drawn.add_trace(dots)))
     if set(GROUPS) & set(differs):
         size, unit = style.scale_of(found.difference[found.measure.isin(GROUPS)], "a year")
         drawn = _rows(policies, style.titled("Gain in surplus", unit), 1.7).update_layout(

@@ -15,7 +15,9 @@ from market_sim.studies.findings import (
     NOTHING,
     figure_of,
     gains,
+    is_about_tariffs,
     is_telling,
+    leading_measures,
     study_findings,
     varying,
 )
@@ -59,15 +61,18 @@ def study_sections(study: Result) -> list[Section]:
     }
     sections = [
         Section("Who gains", gain_charts(study, differs)),
-        Section("Tariffs", [tariff_trade_off(study, differs), *charts["Tariffs"]]),
         Section(
             "Market",
             [*charts["Market"], *(by_year(study, m) for m in ("price", "surplus") if m in differs)],
         ),
         Section("Expansion", charts["Expansion"]),
     ]
-    if "welfare" not in differs:  # then the study is about something else, which should lead
-        sections.insert(1, sections.pop(0))
+    if is_about_tariffs(study):
+        sections.insert(
+            0, Section("Tariffs", [tariff_trade_off(study, differs), *charts["Tariffs"]])
+        )
+    else:
+        sections.append(Section("Tariffs", charts["Tariffs"]))
     return [*sections, Section("In figures", [_means(study), _differences(study, varying(study))])]
 
 
@@ -111,7 +116,7 @@ def study_page(study: Result, manifest: Mapping[str, Any]) -> Page:
 
 
 def _headlines(study: Result) -> list[Headline]:
-    differs, found = varying(study), []
+    differs, found = leading_measures(study), []
     for name, (label, sign) in _BEST.items():
         if name in differs and is_telling(study, name):
             gain = gains(study, name)
@@ -120,7 +125,9 @@ def _headlines(study: Result) -> list[Headline]:
                 f"{'+' * int(gain[best] > 0)}{figure_of(name, gain[best])} {MEASURES[name].unit}"
             )
             found.append(
-                Headline(label, best, f"{margin} on the baseline" if gain[best] else "the baseline")
+                Headline(
+                    label, best, f"{margin} over the baseline" if gain[best] else "the baseline"
+                )
             )
     return found[:4]
 

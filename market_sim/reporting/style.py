@@ -24,7 +24,7 @@ COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK)
 DASHES = ("solid", "dash", "dot", "dashdot")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
 HEIGHT, ROW_HEIGHT = 340, 26
-MOST_BARS, MOST_LETTERS = 12, 32
+MOST_BARS, MOST_PARTS, MOST_LETTERS = 12, 5, 32
 OTHERS = "all others"
 
 _AXIS = {
@@ -160,6 +160,13 @@ def bars_by_year(table: pd.DataFrame, what: str, unit: str) -> go.Figure:
         fill = PALE if name == OTHERS else colour(at)
         drawn.add_bar(x=table.index, y=values / size, name=label(name), marker_color=fill)
     return drawn.update_layout(showlegend=True)
+
+
+def leaders_by_year(rows: pd.DataFrame, name: str, value: str, what: str, unit: str) -> go.Figure:
+    """Stacks of a tidy table's `value`, with a part for each of the largest by `name`."""
+    table = rows.pivot(index=name, columns="year", values=value).fillna(0.0)
+    shown = leaders(table, MOST_PARTS)
+    return bars_by_year((shown if len(shown) else table.head(MOST_PARTS)).T, what, unit)
 
 
 def bars_by_name(table: pd.DataFrame, what: str, unit: str = "") -> go.Figure:

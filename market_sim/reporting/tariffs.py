@@ -138,7 +138,7 @@ def _across_users(charged: pd.DataFrame) -> Chart:
 def trade_off(points: pd.DataFrame) -> go.Figure:
     """A labelled point for each row, at its `signal` and `volatility`."""
     size, unit = style.scale_of(points.volatility, "per MW-year")
-    drawn = style.figure(SIGNAL, style.titled(VOLATILITY, unit), 380, showlegend=False)
+    drawn = style.figure(SIGNAL, style.titled(VOLATILITY, unit), 380)
     top = max(points.volatility.max() / size, 1e-3)
     sides = _label_sides(points.signal.to_numpy(), points.volatility.to_numpy() / size / top)
     for at, (name, point) in enumerate(points.iterrows()):
@@ -151,22 +151,24 @@ def trade_off(points: pd.DataFrame) -> go.Figure:
             x=[point.signal],
             y=[point.volatility / size],
             name=style.label(name),
-            mode="markers+text",
+            mode="markers+text" if sides else "markers",
             text=[style.label(name)],
-            textposition=sides[at],
+            textposition=sides[at] if sides else None,
             marker=marker,
             cliponaxis=False,
         )
     drawn.update_xaxes(
         range=[min(points.signal.min(), 0) - 0.05, 1.2], tickvals=np.arange(-5, 6) / 5
     )
-    return drawn.update_yaxes(range=[-0.08 * top, 1.15 * top])
+    return drawn.update_layout(showlegend=not sides).update_yaxes(range=[-0.08 * top, 1.15 * top])
 
 
-def _label_sides(x: Floats, y: Floats) -> list[str]:
-    """Above a point, unless a neighbour is there. Both axes run from about 0 to 1."""
+def _label_sides(x: Floats, y: Floats) -> list[str] | None:
+    """Above a point, or below if a neighbour is there; None in a crowd. Axes run from 0 to 1."""
     rise = y[None, :] - y[:, None] + 1e-9 * np.subtract.outer(range(len(y)), range(len(y)))
     is_covered = (np.abs(x[None, :] - x[:, None]) < 0.15) & (rise > 0) & (rise < 0.1)
+    if (is_covered | is_covered.T).sum(axis=1).max() > 1:
+        return None
     return ["bottom right" if row.any() else "top right" for row in is_covered]
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed import Client, Future, KilledWorker, LocalCluster, Security
+from distributed.utils import silence_logging_cmgr
 
 from market_sim.studies.folder import folder_name
 from market_sim.studies.jobs import Job, perform
@@ -33,7 +34,8 @@ _LOCAL: dict[str, Any] = {
 
 @contextmanager
 def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[Client]:
-    with dask.config.set(_CLIENT):
+    # Dask logs tracebacks for failures that are explained here in a line.
+    with dask.config.set(_CLIENT), silence_logging_cmgr(logging.CRITICAL):
         if scheduler is not None:
             with _existing(scheduler) as client:
                 yield client
@@ -89,11 +91,11 @@ def _count_workers(client: Client) -> int:
 
 
 def _existing(address: str) -> Client:
+    if address.startswith("tls:") and not Security().get_connection_args("client")["ssl_context"]:
+        cause = "TLS needs certificates in Dask's configuration, under distributed.comm.tls"
+        raise InputError(cause, place=f"scheduler '{address}'")
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        cause = f"{error}; write it as tcp://HOST:PORT"
-        raise InputError(cause, place=f"scheduler '{address}'") from None
     except OSError:
         raise MarketSimError(f"no Dask scheduler answered at {address}") from None
 

@@ -20,7 +20,7 @@ GROUPS = {
 
 def study_findings(study: Result) -> dict[str, str]:
     """A sentence or two under each heading on which the policies differ."""
-    differs = varying(study)
+    differs = leading_measures(study)
     found = {
         "Welfare": _welfare(study, differs),
         "Who gains": _gainers(study, differs),
@@ -47,6 +47,16 @@ def varying(study: Result) -> list[str]:
     return list(differs[differs].index.unique("measure"))
 
 
+def is_about_tariffs(study: Result) -> bool:
+    return any(key.startswith("tariffs") for key in study.policies.columns)
+
+
+def leading_measures(study: Result) -> list[str]:
+    """Those for the findings. Any change in the grid moves tariffs a little, which is no news."""
+    aside = () if is_about_tariffs(study) else ("tariff_volatility", "locational_signal")
+    return [name for name in varying(study) if name not in aside]
+
+
 def figure_of(measure: str, value: float) -> str:
     pattern = {SHARE: "z.1%", CORRELATION: "z.2f"}.get(MEASURES[measure].unit)
     return format(value, pattern) if pattern else amount(value)
@@ -70,8 +80,11 @@ def _against_baseline(study: Result, measure: str) -> pd.DataFrame:
 
 
 def _with_interval(row: Any) -> str:
-    interval = "" if pd.isna(row.high) else f" ± {amount(row.high - row.difference)}"
-    return f"{row.policy} {'+' * (row.difference > 0)}{amount(row.difference)}{interval}"
+    """Both figures in one unit, as in "+1.69 ± 0.09 million"."""
+    half = row.high - row.difference
+    size, digits, word = (1e6, 2, " million") if abs(row.difference) >= 1e5 else (1, 0, "")
+    interval = "" if pd.isna(half) else f" ± {half / size:,.{digits}f}"
+    return f"{row.policy} {row.difference / size:+z,.{digits}f}{interval}{word}"
 
 
 def _welfare(study: Result, differs: list[str]) -> str:

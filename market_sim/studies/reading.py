@@ -1,6 +1,7 @@
 """Opens a study's folder. Each table is worked out when it is first asked for."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
@@ -80,21 +81,26 @@ def _each_run(folder: Path, done: pd.DataFrame) -> Iterator[tuple[str, int, Resu
 
 
 def _measured(runs: Iterator[tuple[str, int, Result]]) -> tuple[pd.DataFrame, list[str]]:
-    """Every run's measures; and the runs' notes, each once, with the policies that it is about."""
+    """Every run's measures and notes, in one pass, so that only one run is in memory."""
     rows: list[tuple[str, int, str, float]] = []
-    about: dict[str, dict[str, None]] = defaultdict(dict)
+    notes: list[tuple[str, str]] = []
     for policy, seed, run in runs:
         rows += ((policy, seed, name, float(measure.of(run))) for name, measure in MEASURES.items())
-        for note in run.notes:
-            about[note][policy] = None
+        notes += ((policy, note) for note in run.notes)
     outcomes = pd.DataFrame(rows, columns=["policy", "seed", "measure", "value"])
-    notes = [
-        note
-        if len(policies) == outcomes.policy.nunique()
-        else f"{note} (Under {listing(policies)}.)"
-        for note, policies in about.items()
-    ]
-    return outcomes.dropna(ignore_index=True), notes
+    return outcomes.dropna(ignore_index=True), list(gathered(notes, outcomes.policy.nunique()))
+
+
+def gathered(notes: list[tuple[str, str]], policies: int) -> Iterator[str]:
+    """Of the notes that differ only in their figures, the first; and which policies have them."""
+    alike = defaultdict(list)
+    for policy, note in notes:
+        alike[re.sub(r"\d[\d,. -]*", "0", note)].append((policy, note))
+    for found in alike.values():
+        about, texts = (list(dict.fromkeys(column)) for column in zip(*found, strict=True))
+        under = f" This concerns {listing(about)}." if len(about) < policies else ""
+        more = f" The runs' own reports have {len(texts) - 1:,} more like it." if texts[1:] else ""
+        yield texts[0] + under + more
 
 
 def _stacked(runs: Iterator[tuple[str, int, Result]], name: str) -> pd.DataFrame:

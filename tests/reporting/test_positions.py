@@ -43,3 +43,8 @@ def test_coordinates_are_kept_and_a_missing_one_goes_between_its_neighbours():
 
 def test_coordinates_that_are_all_zero_are_none():
     assert not placed(3, [(0, 1), (1, 2)], 0.0, 0.0)[1]
+
+
+def test_buses_of_one_substation_do_not_hide_one_another():
+    at, _ = placed(4, [(0, 1), (1, 2), (2, 3)], 0.0, [0, 0, 0, 1])
+    assert distances(at).min() > 0.04

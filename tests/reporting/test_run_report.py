@@ -166,6 +166,15 @@ def test_the_command_reports_a_year_of_auctions(source, tmp_path):
     assert total(market_sim.figures(tmp_path)["auction_hours"], "y") == hours > 0
 
 
+def test_a_single_bus_has_a_report_without_the_charts_of_a_grid(tmp_path):
+    tables = {"buses": "bus\n1", "generators": "bus,max_mw,price\n1,9,1", "loads": "bus,mw\n1,5"}
+    for name, text in (tables | {"lines": "from_bus,to_bus,reactance"}).items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    run = market_sim.run(tmp_path, tmp_path / "out", {"demand.profile": "flat"})
+    assert not {"rent_ranking", "transcos", "expansion"} & set(market_sim.figures(run))
+    assert "No line was ever full." in market_sim.report(tmp_path / "out").read_text("utf-8")
+
+
 def test_a_report_that_cannot_be_written_does_not_hide_the_results(source, run, tmp_path):
     out = shutil.copytree(
         run.summary["out"], tmp_path / "out", ignore=shutil.ignore_patterns("*.html")

@@ -118,7 +118,9 @@ def test_a_mistake_in_the_scenario_is_blamed_on_the_scenario(tmp_path):
     [
         ({"workers": 0}, "workers must be from 1"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
-        ({"scheduler": " "}, "address is empty"),
+        ({"scheduler": " "}, "tcp://HOST:PORT"),
+        ({"scheduler": "tcp://127.0.0.1:abc"}, "tcp://HOST:PORT"),
+        ({"scheduler": "127.0.0.1:99999"}, "tcp://HOST:PORT"),
         ({"settings": {"years": 5}}, "also set elsewhere"),
         ({"settings": {"expansion.planner": lambda planning: []}}, "name it as file.py:Name"),
     ],

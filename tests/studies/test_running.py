@@ -164,7 +164,7 @@ def test_differences_and_findings_come_from_the_runs(local):
     found = local.result.differences.set_index("measure")
     assert found.difference["production_cost"] == pytest.approx((cost[DEARER] - cost.base).mean())
     assert found.is_clear["production_cost"]
-    assert f"{DEARER} 0; base 1.00." in study_findings(local.result)["Signal"]
+    assert f"{DEARER} 0.00; base 1.00." in study_findings(local.result)["Signal"]
 
 
 def test_two_workers_give_the_same_results_though_one_is_killed(
@@ -234,7 +234,8 @@ def test_a_cluster_without_workers_is_not_waited_for_forever(local, tmp_path, mo
 
 @pytest.mark.parametrize(("name", "policies"), [("tariff-volatility", 6), ("transco-regimes", 7)])
 def test_a_bundled_study_runs_at_a_small_size(address, tmp_path, name, policies):
-    small = {"scenario": "pjm5", "seeds": 1, "years": 1, "demand.profile": "flat"}
+    small = {"scenario": str(ROOT / "tests/cases/pjm5_flat.m"), "seeds": 1, "years": 1}
+    small |= {"demand.profile": "flat", "transcos.withholding": [], "expansion.shortlist": 2}
     study = market_sim.study(name, tmp_path / "out", small, scheduler=address)
     assert (study.summary["finished"], study.summary["failed"]) == (policies, 0)
     assert "one seed" in study_findings(study)["Certainty"]

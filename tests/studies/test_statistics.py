@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from market_sim.studies.reading import gathered
 from market_sim.studies.statistics import intervals, paired
 
 
@@ -50,3 +51,11 @@ def test_neither_one_pair_nor_rounding_is_a_clear_difference():
     assert not single.is_clear
     rounded = paired(outcomes(a=[1e11] * 3, b=[1e11 + 1e-4] * 3), "a", "measure", 0.95).iloc[0]
     assert (rounded.difference, rounded.is_clear) == (0, False)
+
+
+def test_notes_that_differ_only_in_figures_are_said_once():
+    notes = [("a", "Flat."), ("b", "Flat."), ("b", "Shed 5 MWh."), ("b", "Shed 1,200.5 MWh.")]
+    assert list(gathered(notes, 2)) == [
+        "Flat.",
+        "Shed 5 MWh. This concerns b. The runs' own reports have 1 more like it.",
+    ]
