@@ -1,5 +1,6 @@
 """The study file: one scenario, the policies to compare on it, and the seeds."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from scenarios.schema import Settings
 
 FILE_NAME = "study.toml"
 MOST_POLICIES, MOST_RUNS = 500, 20_000
+_NAMES_A_SCENARIO = re.compile(r"""^[ \t]*["']?scenario["']?[ \t]*=""", re.MULTILINE)
 
 
 class StudyKeys(Section):
@@ -104,7 +106,7 @@ def is_study(source: Any) -> bool:
         return False
     if path.suffix.lower() != ".toml" or not path.is_file():
         return False
-    return path.name == FILE_NAME or Document.read(path, {}).where(("scenario",))[1][:4] == "line"
+    return path.name == FILE_NAME or bool(_NAMES_A_SCENARIO.search(Document.read(path, {}).text))
 
 
 def load_study(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -119,9 +121,11 @@ def load_study(source: str | Path, overrides: Mapping[str, Any] | None = None) -
     options = _Options(document, keys, given, problems).combined()
     base, shared = _base(document, keys.scenario, problems)
     shared += [*_LEAN, *_changes(keys.settings, ("settings",))]
-    policies = []
+    policies, notes = [], (*document.notes, *base.notes)
     for name, changes in options:
-        variant = _Variant(base.path, base.text, given, document, (*shared, *changes))
+        variant = _Variant(
+            base.path, base.text, given, notes=notes, study=document, changes=(*shared, *changes)
+        )
         with problems.caught():
             scenario = Loader(variant, variant.validated(Settings)).scenario(name)
             policies.append(Policy(name, {_dotted(c.key): c.value for c in changes}, scenario))

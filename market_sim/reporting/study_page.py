@@ -126,7 +126,7 @@ def _headlines(study: Result) -> list[Headline]:
             )
             found.append(
                 Headline(
-                    label, best, f"{margin} over the baseline" if gain[best] else "the baseline"
+                    label, best, f"{margin} against the baseline" if gain[best] else "the baseline"
                 )
             )
     return found[:4]
