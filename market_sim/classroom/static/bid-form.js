@@ -15,7 +15,7 @@ export function showBidForm(latest, sender) {
   const now = JSON.stringify([view.round, view.market, view.seat.key]);
   if (now !== turn) [turn, typed, failure] = [now, {}, null];
   acknowledged = view.source === "sent" ? view.values : null;
-  draw("bid", [now, view.form, view.form && view.phase === "waiting"], () => view.form && form());
+  draw("bid", [now, view.form], () => view.form && form());
   if (view.form) check();
 }
 
