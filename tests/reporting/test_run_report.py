@@ -140,24 +140,31 @@ def test_the_page_fits_a_phone(page):
     assert page.locator("#map").bounding_box()["width"] < 400
 
 
-def test_losses_security_rights_and_storage_each_get_their_place(source, tmp_path):
-    settings = {"market.losses": True, "market.security": True, "rights.auction": True}
+def test_losses_get_their_place(source, tmp_path):
+    settings = {"market.losses": True, "years": 1, "demand.profile": "flat"}
+    run = market_sim.run(source, tmp_path, settings)
+    figures = market_sim.figures(run)
+    assert total(figures["losses"], "y") == pytest.approx(run.years.loss_mwh.sum())
+    assert [trace.name for trace in figures["price_parts"].data] == ["congestion", "loss"]
+    assert amount(run.years.loss_surplus.sum()) in findings(run)["Losses"]
+
+
+def test_security_rights_and_storage_each_get_their_place(source, tmp_path):
+    settings = {"market.security": True, "rights.auction": True}
     settings |= {"storage": [{"bus": "007", "power_mw": 5, "energy_mwh": 20}], "years": 1}
     run = market_sim.run(source, tmp_path, settings | {"demand.profile": "flat"})
     figures = market_sim.figures(tmp_path)
-    assert total(figures["losses"], "y") == pytest.approx(run.years.loss_mwh.sum())
     assert total(figures["contingency_rent"], "x") == pytest.approx(run.contingencies.rent.sum())
     assert total(figures["rights"], "y") == pytest.approx(
         run.rights[["paid", "payout", "shortfall"]].sum().sum()
     )
     assert total(figures["storage"], "y") == pytest.approx(run.storage.profit.sum())
-    assert [trace.name for trace in figures["price_parts"].data] == ["congestion", "loss"]
-    assert {"Losses", "Security", "Rights", "Storage"} <= set(findings(run))
+    assert {"Security", "Rights", "Storage"} <= set(findings(run))
 
 
 def test_the_command_reports_a_year_of_auctions(source, tmp_path):
     arguments = ["run", str(source), "--out", str(tmp_path), "--json", "--set", "years=1"]
-    arguments += ["--set", "bilateral.share=0.9", "--set", "demand.profile=flat"]
+    arguments += ["--set", "bilateral.share=0.6", "--set", "demand.profile=flat"]
     summary = json.loads(CliRunner().invoke(app, arguments, catch_exceptions=False).stdout)[
         "summary"
     ]

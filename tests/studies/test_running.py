@@ -239,7 +239,7 @@ def test_a_bundled_study_runs_at_a_small_size(address, tmp_path, name, policies)
     study = market_sim.study(name, tmp_path / "out", small, scheduler=address)
     assert (study.summary["finished"], study.summary["failed"]) == (policies, 0)
     assert "one seed" in study_findings(study)["Certainty"]
-    assert {"locational_signal", "investment"} & set(market_sim.figures(study))
+    assert study.differences.policy.nunique() == policies - 1
 
 
 def test_a_study_exports_tidy_tables(local, tmp_path):
