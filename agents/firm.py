@@ -34,11 +34,13 @@ class Firm(Participant):
         costs: CostSteps,
         strategy: Strategy,
         options: StrategyOptions,
+        price_cap: float,
     ) -> None:
         super().__init__(model, name, ledger, list(ledger.accounts[units]))
         self.units, self.strategy, self.options = units, strategy, options
         self.steps = np.flatnonzero(np.isin(costs.generator, units))
         self.capacity_mw = costs.mw[self.steps]
+        self._highest = price_cap - 0.01  # an offer at the cap would be no better than shedding
         self.learns = hasattr(strategy, "learn") and len(self.steps) > 0
 
     def offer(self, truthful: Orders, sheet: OrderSheet) -> None:
@@ -85,7 +87,7 @@ class Firm(Participant):
         ]
 
     def observe(self, day: MarketDay, clear_again: Callable[[Orders], Cleared]) -> None:
-        self._day, self._clear_again = day, clear_again
+        self._day, self._tried, self._clear_again = day, [day], clear_again
         self.strategy.learn(self)  # type: ignore[attr-defined]
 
     def marked_up(self, markup: float) -> Floats:
@@ -105,12 +107,14 @@ class Firm(Participant):
 
     def profit_if(self, price: Floats) -> float:
         """What the day would have earned at other prices, with everyone else's orders the same."""
-        offered = self._day.offered
-        sheet = OrderSheet.copy_of(offered)
+        sheet = OrderSheet.copy_of(self._day.offered)
         sheet.price(self.steps, self._checked(price))
-        return float(
-            replace(self._day, cleared=self._clear_again(sheet.orders())).margins[self.units].sum()
-        )
+        orders = sheet.orders()
+        day = next((day for day in self._tried if day.stands_at(orders)), None)
+        if day is None:
+            day = replace(self._day, offered=orders, cleared=self._clear_again(orders))
+            self._tried.append(day)
+        return float(day.margins[self.units].sum())
 
     def _checked(self, offer: object) -> Floats:
         price, steps = np.asarray(offer, dtype=float), len(self.steps)
@@ -122,4 +126,6 @@ class Firm(Participant):
                 f"as an array of shape ({steps},) or (24, {steps}), and gave {offer!r:.80}",
                 place=f"strategy {type(self.strategy).__name__}",
             )
-        return price
+        return (
+            price if offer is self.cost else np.minimum(price, np.maximum(self.cost, self._highest))
+        )

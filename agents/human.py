@@ -10,7 +10,7 @@ from agents.firm import Firm
 from agents.load import Load
 from agents.participant import Participant
 from agents.strategies import Strategy
-from agents.transco import Foresee, Transco, _is_safe, _plan_weights
+from agents.transco import Foresee, Transco, is_safe, plan_weights
 from mechanisms.arrays import Floats
 from mechanisms.clearing.conditions import OrderSheet
 from mechanisms.clearing.orders import CostSteps, Orders
@@ -94,7 +94,7 @@ class HumanTransco(Human, Transco):
             option = replace(grid, withheld=(*grid.withheld, *held))
             if not share:
                 continue
-            if not foresee(option).unserved_mwh or _is_safe(foresee(option), foresee(grid)):
+            if not foresee(option).forced_mwh or is_safe(foresee(option), foresee(grid)):
                 grid = option
             else:
                 self.refused += (line,)
@@ -110,7 +110,7 @@ class HumanTransco(Human, Transco):
             grid = grid.adding(candidate, planning.year, approved=candidate in waiting)
             if candidate in waiting:
                 waiting.remove(candidate)
-        self._remember_plan(planning.year, planned, waiting, _plan_weights(planning, planned))
+        self._remember_plan(planning.year, planned, waiting, plan_weights(planning, planned))
         return grid
 
     def _own_circuits(self, grid: Grid, line: str) -> list[str]:

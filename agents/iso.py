@@ -57,12 +57,12 @@ class Iso(Participant):
         """Hand out the surplus, and carry over what the tariffs raised beyond the fees.
 
         Where transmission rights were sold, what they brought in takes the place of the part of
-        the surplus that they were paid.
+        the surplus that they were paid. Any more than that goes to the loads.
         """
         network, ledger = self.desk.network, self.ledger
         surplus = float(rent.sum()) + other_surplus
         left = surplus + ledger.received("rights auction", "rights payout")[ledger.number[ISO]]
-        rent = rent * (left / surplus if surplus > 1e-6 else 1.0)
+        rent = rent * (min(left / surplus, 1.0) if surplus > 1e-6 else 1.0)
         for transco in transcos:
             kept = transco.rent_share * float(rent[network.lines.owner == transco.name].sum())
             ledger.post("rent", ISO, transco.name, kept)

@@ -19,7 +19,11 @@ class Store(Participant):
         name = ledger.accounts[user]
         super().__init__(model, name, ledger, [name])
         self.user, self.battery, self.has_foresight = user, battery, has_foresight
-        self.charged_mwh = self.discharged_mwh = 0.0  # so far this year
+        self.start_year()
+
+    def start_year(self) -> None:
+        self.charged_mwh = self.discharged_mwh = 0.0
+        self.days_scaled_back = 0
 
     def plan(self, without_stores: Cleared | None) -> Floats:
         """The day's injections. The forecast is the day cleared without storage, or yesterday."""
@@ -28,10 +32,16 @@ class Store(Participant):
         else:
             forecast = np.array(self.memory.get("prices", [0.0] * 24))
         self._charge_mw, self._discharge_mw = self.battery.schedule(forecast)
+        self._halvings = 0
         return self._discharge_mw - self._charge_mw
 
-    def stand_down(self) -> None:
-        self._charge_mw = self._discharge_mw = np.zeros(24)
+    def scale_back(self) -> Floats:
+        """Half of the plan, or nothing once that has been tried three times."""
+        self._halvings += 1
+        self.days_scaled_back += self._halvings == 1
+        share = 0.5 if self._halvings <= 3 else 0.0
+        self._charge_mw, self._discharge_mw = share * self._charge_mw, share * self._discharge_mw
+        return self._discharge_mw - self._charge_mw
 
     def observe(self, cleared: Cleared) -> None:
         self.memory["prices"] = self._prices(cleared).tolist()

@@ -38,12 +38,12 @@ class Transco(Participant):
     def __init__(self, model: mesa.Model, name: str, ledger: Ledger, rules: TranscoRules) -> None:
         super().__init__(model, name, ledger, [name])
         self.rules = rules
-        self.memory |= {"fee": None, "plans": {}}
+        self.memory |= {"margin": None, "plans": {}}
 
     def choose_withholding(
         self, grid: Grid, year: int, foresee: Foresee, last_year: Outcome
     ) -> Grid:
-        """Hold back capacity, corridor by corridor, where that pays and sheds no more demand."""
+        """Hold back capacity, corridor by corridor, where that pays and is safe."""
         if not self.rules.withholding:
             return grid
 
@@ -59,16 +59,16 @@ class Transco(Participant):
                 option = replace(
                     start, withheld=(*start.withheld, *((name, share) for name in lines))
                 )
-                if _beats(profit(option), profit(grid)) and _is_safe(
-                    foresee(option), foresee(grid)
-                ):
+                if _beats(profit(option), profit(grid)) and is_safe(foresee(option), foresee(grid)):
                     grid = option
         return grid
 
     def agree_fee(self, grid: Grid, year: int, foresee: Foresee, last_year: Outcome) -> None:
         self.position = self._position(grid, year, foresee, last_year)
-        self.fee = self.memory["fee"] = self._number("fee", self.rules.regime.fee(self.position))
+        self.fee = self._number("fee", self.rules.regime.fee(self.position))
         self.rent_share = self._number("rent_share", self.rules.regime.rent_share(self.position))
+        revenue = self.fee + _rent_kept(self.position, self.rent_share)
+        self.memory["margin"] = revenue - self.position.existing_cost
         self.memory["plans"].pop(str(year), None)
 
     def choose_projects(self, planning: Planning, plan: Sequence[Candidate]) -> Grid:
@@ -76,7 +76,7 @@ class Transco(Participant):
         foresee: Foresee = cache(planning.outlook.outcome)
         grid, year = planning.grid, planning.year
         planned = [candidate for candidate in plan if candidate.owner == self.name]
-        weight = _plan_weights(planning, planned)
+        weight = plan_weights(planning, planned)
         own = (candidate for candidate in planning.candidates if candidate.owner == self.name)
         promising = by_promise(own, foresee(grid), self.rules.finance)[: self.rules.shortlist]
 
@@ -97,7 +97,7 @@ class Transco(Participant):
                 *((c, False) for _, c in promising),
             ]
             options = [grid.adding(c, year, ok) for c, ok in choices if grid.has_room_for(c)]
-            options = [option for option in options if _is_worth_it(option, grid, profit)]
+            options = [option for option in options if _is_worth_it(option, grid, profit, foresee)]
             if not options:
                 break
             grid = max(options, key=profit)
@@ -125,11 +125,13 @@ class Transco(Participant):
         withheld = tuple(w for w in grid.withheld if self._owner_of(grid, w[0]) != self.name)
         registered = replace(grid, withheld=withheld)
         planned, declined = self.memory["plans"].get(str(year), [1.0, 0.0])
+        existing_cost = float(
+            lines.annual_cost[lines.in_service & (lines.owner == self.name)].sum()
+        )
+        margin = self.memory["margin"]
         return Position(
             owner=self.name,
-            existing_cost=float(
-                lines.annual_cost[lines.in_service & (lines.owner == self.name)].sum()
-            ),
+            existing_cost=existing_cost,
             approved_cost=sum(finance.allowed_cost(p, year) for p in own if p.approved),
             delivered=1 - declined / planned,
             expected=foresee(grid),
@@ -138,14 +140,13 @@ class Transco(Participant):
                 replace(registered, projects=tuple(p for p in grid.projects if p not in own))
             ),
             last_year=last_year,
-            last_fee=self.memory["fee"],
+            last_revenue=None if margin is None else existing_cost + margin,
             cap_growth=self.rules.cap_growth,
         )
 
     def _profit(self, position: Position, year: int) -> float:
         regime, finance = self.rules.regime, self.rules.finance
-        share = regime.rent_share(position)
-        kept = share and share * position.rent(position.expected)  # no share, no need to clear
+        kept = _rent_kept(position, regime.rent_share(position))
         own = (p for p in position.expected.grid.projects if p.candidate.owner == self.name)
         return regime.fee(position) + kept - sum(finance.true_cost(p, year) for p in own)
 
@@ -163,7 +164,7 @@ class Transco(Participant):
         return float(value)
 
 
-def _plan_weights(planning: Planning, planned: list[Candidate]) -> dict[Candidate, float]:
+def plan_weights(planning: Planning, planned: list[Candidate]) -> dict[Candidate, float]:
     """Planned MW count by their corridor's rent for each MW; a corridor without rent, barely."""
     corridor_mw = {
         c.corridor: sum(o.added_mw for o in planned if o.corridor == c.corridor) for c in planned
@@ -171,16 +172,24 @@ def _plan_weights(planning: Planning, planned: list[Candidate]) -> dict[Candidat
     return {c: max(planning.rent(c), 1.0) * c.added_mw / corridor_mw[c.corridor] for c in planned}
 
 
+def _rent_kept(position: Position, share: float) -> float:
+    """With no share of it, there is no need to clear the market to find the rent."""
+    return share and share * position.rent(position.expected)
+
+
 def _beats(profit: float, other: float) -> bool:
     return profit > other + _NOTICEABLE * (1 + abs(other))
 
 
-def _is_worth_it(option: Grid, now: Grid, profit: Callable[[Grid], float]) -> bool:
+def _is_worth_it(
+    option: Grid, now: Grid, profit: Callable[[Grid], float], foresee: Foresee
+) -> bool:
     """A Transco that would neither gain nor lose follows the plan."""
     if option.projects[-1].approved:
         return not _beats(profit(now), profit(option))
-    return _beats(profit(option), profit(now))
+    return _beats(profit(option), profit(now)) and is_safe(foresee(option), foresee(now))
 
 
-def _is_safe(option: Outcome, now: Outcome) -> bool:
-    return option.unserved_mwh <= now.unserved_mwh + 1e-3
+def is_safe(option: Outcome, now: Outcome) -> bool:
+    """No Transco may bring about shedding or spill, whose prices would earn it a fortune."""
+    return option.forced_mwh <= now.forced_mwh + 1e-3

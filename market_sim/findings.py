@@ -37,6 +37,18 @@ def counted(count: int, one: str, several: str = "") -> str:
 
 
 def _prices(run: Result) -> str:
+    if "auctions" not in run.tables:
+        return _pool_prices(run)
+    loads, auctions = run.users[run.users.side == "load"], run.auctions
+    paid = loads[["energy", "congestion", "loss", "contracts"]].to_numpy().sum() / loads.mwh.sum()
+    share = (auctions.scheduled_mwh - auctions.curtailed_mwh).sum() / loads.mwh.sum()
+    return (
+        f"Loads paid {paid:,.2f} per MWh, with about {min(share, 1):.0%} of it under contract. "
+        f"Nodal prices apply only to the rest. {_pool_prices(run)}"
+    )
+
+
+def _pool_prices(run: Result) -> str:
     first, last = run.years.iloc[0], run.years.iloc[-1]
     text = f"The loads' average nodal price was {first.price:,.2f} per MWh in {first.year:.0f}"
     text += f" and {last.price:,.2f} in {last.year:.0f}." if len(run.years) > 1 else "."
@@ -106,12 +118,12 @@ def _payers(run: Result) -> str:
         users.groupby("side").tariff_paid.sum(),
         users.groupby("user").tariff_paid.sum(),
     )
-    text = (
-        f"Under {method} tariffs, generators paid {amount(by_side.get('generator', 0.0))} for the "
-        "grid and "
-        f"loads {amount(by_side.get('load', 0.0))}; {by_user.idxmax()} paid most, "
-        f"{amount(by_user.max())}."
-    )
+    sides = [_paid(side + "s", by_side.get(side, 0.0)) for side in ("generator", "load")]
+    text = f"Under {method} tariffs for the grid, {' and '.join(sides)}"
+    if by_user.sum() < 0:
+        text += ", since the Transcos' fees were negative."
+    else:
+        text += f"; {by_user.idxmax()} paid most, {amount(by_user.max())}."
     kept, rebate = run.transcos.rent_kept.sum(), users.rebate.sum()
     if abs(kept) > 0.005:
         return (
@@ -119,6 +131,10 @@ def _payers(run: Result) -> str:
             f"{amount(rebate)}."
         )
     return text + (" The surplus went back to the loads." if rebate > 0.005 else "")
+
+
+def _paid(who: str, total: float) -> str:
+    return f"{who} {'paid' if total >= 0 else 'were paid'} {amount(abs(total))}"
 
 
 def _volatility(run: Result) -> str:
@@ -142,7 +158,9 @@ def _conduct(run: Result) -> str:
             f"Offers above cost made up {years.lerner.mean():.1%} of the generators' revenue."
         )
     if pd.notna(share := years.share_of_optimal.iloc[-1]):
-        parts.append(f"In the last year, the grid reached {share:.0%} of the optimal plan's gain.")
+        reached = f"reached {share:.0%} of the optimal plan's gain"
+        verdict = reached if share >= 0 else "did worse than building nothing"
+        parts.append(f"In the last year, the grid {verdict}.")
     return " ".join(parts)
 
 

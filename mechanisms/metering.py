@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats
+from mechanisms.arrays import Bools, Floats, ratio, sum_by
 from mechanisms.clearing.cleared import Cleared, in_sequence
 from mechanisms.clearing.orders import CostSteps, Orders
 from mechanisms.clearing.prices import PriceParts
@@ -42,6 +42,25 @@ class MarketDay:
     offered: Orders
     cleared: Cleared
     contracts: ContractDay | None = None
+
+    def stands_at(self, other: Orders) -> bool:
+        """Whether orders that differ only in price would clear just as these did.
+
+        They do if each step whose price moved stays strictly in the money, or strictly out of it.
+        """
+        steps, cleared = other.steps, self.cleared
+        moved = np.atleast_2d(steps.price != self.offered.steps.price).any(axis=0)
+        accepted_mw, lmp = (
+            cleared.accepted_mw[:, moved],
+            cleared.lmp[:, cleared.network.user_bus[steps.user[moved]]],
+        )
+        gain = (
+            steps.side[moved] * (lmp - steps.price[..., moved]) - steps.slope[moved] * accepted_mw
+        )
+        is_full, is_empty = accepted_mw >= steps.mw[:, moved] - 1e-9, accepted_mw <= 1e-9
+        return bool(
+            ((is_full & (gain > 1e-6)) | (is_empty & (gain < -1e-6)) | (is_full & is_empty)).all()
+        )
 
     @cached_property
     def margins(self) -> Floats:
@@ -117,7 +136,10 @@ class Period:
     def readings(self) -> Readings:
         cleared, network = self.cleared, self.cleared.network
         units, cost = len(network.generators), _step_costs(self.truthful, cleared)
-        cost[:units] += len(self.truthful) * network.generators.in_service * self.costs.lowest_cost
+        # A unit whose availability is below its minimum pays for that share of the minimum.
+        lowest_mw, hours = self.costs.lowest_mw, len(self.truthful) * network.generators.in_service
+        at_lowest = ratio(self.truthful.fixed_mw[:, :units].sum(axis=0), lowest_mw)
+        cost[:units] += np.where(lowest_mw > 0, at_lowest, hours) * self.costs.lowest_cost
         fixed_mwh = -self.truthful.fixed_mw.clip(max=0.0).sum(axis=0) - cleared.shed_mw.sum(axis=0)
         is_load = np.arange(len(cost)) >= units
         has_losses = cleared.loss_coefficient is not None
@@ -145,4 +167,8 @@ def _earned(user_mw: Floats, price: Floats, cleared: Cleared) -> Floats:
 
 def _step_costs(truthful: Orders, cleared: Cleared) -> Floats:
     steps, users = truthful.steps, len(cleared.network.user_bus)
-    return np.bincount(steps.user, steps.cost(cleared.accepted_mw).sum(axis=0), users).astype(float)
+    accepted_mw = cleared.accepted_mw
+    if (steps.user[1:] == steps.user[:-1]).any():
+        # Whichever steps the market took, a unit makes its MW on its cheapest.
+        accepted_mw = steps.filled(sum_by(steps.user, users, accepted_mw), steps.mw)
+    return np.bincount(steps.user, steps.cost(accepted_mw).sum(axis=0), users).astype(float)

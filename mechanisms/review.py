@@ -9,9 +9,10 @@ import numpy as np
 from mechanisms.arrays import Floats, ratio
 from mechanisms.clearing.conditions import Conditions
 from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import PriceLimits
+from mechanisms.clearing.orders import MarketRules
 from mechanisms.grid.ac import PowerFlowError
 from mechanisms.grid.network import Network
+from mechanisms.tariffs.ac_state import SingularError
 from mechanisms.tariffs.base import TariffBase, TariffMethod, TariffOptions, Tariffs
 from mechanisms.tariffs.dispatch import pro_rata_dispatch
 from mechanisms.tariffs.methods import default_dispatch, set_tariffs
@@ -35,13 +36,13 @@ class Review:
     line_cost: Floats  # (lines,)
     hours: Conditions  # those on which tariffs are set
     rules: TariffRules
-    limits: PriceLimits
+    market_rules: MarketRules
 
     def tariffs(self, method: str | TariffMethod) -> tuple[Tariffs, str | None]:
         """A method's tariffs, and the name of the method that stood in, if one had to."""
         try:
             return self._tariffs(method, method), None
-        except PowerFlowError as error:
+        except (PowerFlowError, SingularError) as error:
             tariffs = self._tariffs(STAND_IN, method)
             note = (
                 f"WARNING: {STAND_IN} was used in place of {method}, on the same dispatch: {error}."
@@ -77,6 +78,6 @@ class Review:
     @cached_property
     def _market_hours(self) -> list[tuple[Floats, Floats]]:
         in_service = self.network.generators.in_service
-        market = Market(self.network, self.limits, exact_ties=True)
+        market = Market(self.network, self.market_rules, exact_ties=True)
         cleared = market.clear(self.hours.truthful_orders(in_service))
         return list(zip(cleared.generator_mw[:, in_service], cleared.load_mw, strict=True))

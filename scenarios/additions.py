@@ -151,6 +151,17 @@ class Additions:
             ):
                 raise InputError(f"{name} is already out of service in the case")
             row_of(getattr(self.network, table), name, table[:-1])
+            opens = [
+                c.date
+                for c in self.changes
+                if isinstance(c, Switch) and c.in_service and (c.table, c.name) == event.asset
+            ]
+            if isinstance(event, events.Retirement) and opens and opens[0] >= event.date:
+                raise InputError(f"{name} cannot retire before it has opened, on {opens[0]}")
+            if isinstance(event, events.Retirement) and any(
+                plant.name == name for plant in self.plants
+            ):
+                raise InputError(f"{name} is an investor's plant, which no event can retire")
             days = event.days if isinstance(event, events.Outage) else None
             self.changes.append(Switch(event.date, table, name, False, days))
         elif isinstance(event, events.FuelPrice):

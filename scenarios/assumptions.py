@@ -2,14 +2,22 @@
 
 from mechanisms.clearing.notes import option_notes
 from mechanisms.grid.network import Network
-from scenarios.case import Series
+from scenarios.case import Series, hours_in
 from scenarios.schema import Settings
 
 
-def assumptions(settings: Settings, network: Network, demand: Series | None) -> list[str]:
+def assumptions(
+    settings: Settings, network: Network, demand: Series | None, *others: Series | None
+) -> list[str]:
     first, last = settings.start_year, settings.start_year + settings.years - 1
     outside = sum(not first <= event.date.year <= last for event in settings.events)
     notes = option_notes(network, settings.market.rules)
+    given = (series for series in (demand, *others) if series)
+    notes += filter(None, (series.calendar_note(range(first, last + 1)) for series in given))
+    if demand and len(demand.values) > hours_in(2000) and settings.demand.growth:
+        notes.append(
+            "demand.growth comes on top of any growth within the demand series' own years."
+        )
     if not demand and settings.demand.profile != "flat":
         notes.append("Demand follows a synthetic profile, which peaks at the case's load.")
     if not settings.market.minimum_output and (network.generators.min_mw > 0).any():

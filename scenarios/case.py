@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.arrays import Floats, Ints
+from mechanisms.errors import listing
 from mechanisms.grid.network import Network
 
 HOURS_PER_DAY = 24
@@ -35,22 +36,36 @@ class Series:
     first_year: int | None = None  # None when the file has no dates
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    is_trend: bool = False  # prices do not start over when their data ends, as weather does
 
     def year(self, calendar_year: int, start_year: int) -> Floats:
         """The values for one year of a run: (hours of that calendar year, columns).
 
-        The run starts on its own year if the data has it, or else on the data's first, and takes
-        the data's years in turn. 29 February is dropped, or copied from the 28th, to fit.
+        29 February is dropped, or copied from the 28th, to fit.
         """
-        lengths = self._year_lengths()
-        skipped = start_year - (self.first_year or start_year)
-        first = skipped if 0 <= skipped < len(lengths) else 0
-        turn = (first + calendar_year - start_year) % len(lengths)
+        lengths, turn = self._year_lengths(), self._turn(calendar_year, start_year)
         values = self.values[sum(lengths[:turn]) :][: lengths[turn]]
         added = hours_in(calendar_year) - len(values)
         if not added:
             return values
         return np.concatenate([values[:_END_OF_28_FEBRUARY], values[_END_OF_28_FEBRUARY - added :]])
+
+    def calendar_note(self, years: range) -> str | None:
+        """Says which of the data's years a run uses, unless each year has its own."""
+        if self.first_year is None:
+            return None
+        used = [self.first_year + self._turn(year, years.start) for year in years]
+        if used == list(years):
+            return None
+        name = listing(file.name for file in self.files) or "The case's series"
+        return f"{name}: from {years.start}, the years use the data of {listing(used, most=12)}."
+
+    def _turn(self, calendar_year: int, start_year: int) -> int:
+        """A year that the data has uses its own. Others take the data's in turn, or the nearest."""
+        count, first = len(self._year_lengths()), self.first_year or start_year
+        if self.is_trend:
+            return min(max(calendar_year - first, 0), count - 1)
+        return (calendar_year - (first if first + count > start_year else start_year)) % count
 
     def by_row(self, values: Floats) -> Floats:
         """Spread some hours over the rows: (hours, columns) to (hours, len(rows))."""

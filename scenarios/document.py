@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from mechanisms.errors import InputError, suggestion
@@ -39,7 +40,11 @@ class Document:
     def validated(self, model: type[Model]) -> Model:
         values = self._parsed()
         for dotted, value in self.overrides.items():
-            values = with_value(values, _key(dotted), value)
+            # A whole section is merged into the file's, whose other keys would be lost unseen.
+            is_section = isinstance(value, dict) and isinstance(values.get(dotted), dict)
+            values = with_value(
+                values, _key(dotted), values[dotted] | value if is_section else value
+            )
         try:
             return model.model_validate(values)
         except ValidationError as failure:
@@ -62,11 +67,11 @@ class Document:
         """The file and the place of a key."""
         dotted = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
         if self.path is None or self._is_overridden(key):
-            return None, f"setting {quoted(dotted)}"
+            return None, f"setting {quoted(dotted)}" if key else ""
         lines = dict(self._key_lines())
         known = (key[:size] for size in range(len(key), 0, -1) if key[:size] in lines)
         line = lines.get(next(known, ()))
-        return self.path, (f"line {line}, " if line else "") + f"key {quoted(dotted)}"
+        return self.path, (f"line {line}, " if line else "") + f"key {quoted(dotted)}" * bool(key)
 
     @contextmanager
     def blaming(self, key: Key, problems: Problems) -> Iterator[None]:
@@ -128,13 +133,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
 def with_value(values: Any, key: Key, value: Any) -> Any:
     """A copy of nested tables and lists, with one value set."""
     if not key:
-        return (
-            str(value)
-            if isinstance(value, Path)
-            else list(value)
-            if isinstance(value, tuple)
-            else value
-        )
+        return _as_toml(value)
     changed: Any
     if isinstance(values, list) and isinstance(key[0], int):
         changed, inner = copy(values), values[key[0]]
@@ -143,6 +142,17 @@ def with_value(values: Any, key: Key, value: Any) -> Any:
         inner = changed.get(key[0])
     changed[key[0]] = with_value(inner, key[1:], value)
     return changed
+
+
+def _as_toml(value: Any) -> Any:
+    """Paths, tuples and NumPy's values as the text, lists and numbers that a file would give."""
+    if isinstance(value, dict):
+        return {name: _as_toml(inner) for name, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml(inner) for inner in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
 
 
 def _key(dotted: str) -> Key:

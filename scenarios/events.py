@@ -60,7 +60,7 @@ class Unit(Section):
     firm: str = ""
     """Its owner; by default it stands alone."""
     profile: Weather = "firm"
-    """Always available, or a seeded synthetic series."""
+    """`wind` and `solar` are seeded synthetic series; `firm` follows `generators.availability`."""
     annual_cost: Amount = 0.0
     """Its annuity and upkeep, which it pays and welfare counts."""
 

@@ -91,6 +91,7 @@ class YearHours:
         for name, kind in self.scenario.weather.items():
             shape = profiles.wind_shape if kind == "wind" else profiles.solar_shape
             site = network.buses.name[units.bus[units.row[name]]]
+            available.scale[units.row[name]] = units.max_mw[units.row[name]]
             available.follow(shape(settings.seed, site, self.year), np.array([units.row[name]]))
         return available
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mechanisms.clearing.orders import CostSteps
 from mechanisms.contracts import Contracts
+from mechanisms.errors import listing
 from mechanisms.expansion.projects import Candidate, parallel_circuits
 from mechanisms.grid.network import Network
 from mechanisms.line_costs import annual_costs
@@ -95,24 +96,24 @@ class Loader:
         profile = settings.demand.profile
         demand = None
         if profile not in ("synthetic", "flat"):
-            demand = self._series(("demand", "profile"), profile, "demand", case, case.demand)
-        units = settings.generators
+            demand = self._series(("demand", "profile"), profile, "demand", network) or case.demand
+        availability = self._unit_series(
+            "availability", "availability", case, network, case.availability
+        )
+        fuel_prices = self._unit_series("fuel_prices", "fuel_price", case, network)
+        self.notes += assumptions(settings, network, demand, availability, fuel_prices)
+        if settings.market.case_storage and not case.stores:
+            self.notes.append("market.case_storage is on, but the case has no storage to run.")
+        if settings.bilateral.must_run and not contracts:
+            self.notes.append("There are no contracts, so bilateral.must_run has no effect.")
         scenario = Scenario(
             name=name,
             settings=settings,
             network=network,
             firms=added.firms,
             demand=demand,
-            availability=self._series(
-                ("generators", "availability"),
-                units.availability,
-                "availability",
-                case,
-                case.availability,
-            ),
-            fuel_prices=self._series(
-                ("generators", "fuel_prices"), units.fuel_prices, "fuel_price", case, None
-            ),
+            availability=availability,
+            fuel_prices=fuel_prices,
             weather=added.weather,
             stores=added.stores,
             changes=tuple(added.changes),
@@ -123,7 +124,7 @@ class Loader:
             plants=tuple(added.plants),
             choices=read_choices(settings, added.firms, self.document, self.problems, self.sources),
             sources=self.sources,
-            notes=tuple(dict.fromkeys([*self.notes, *assumptions(settings, network, demand)])),
+            notes=tuple(dict.fromkeys(self.notes)),
         )
         self.problems.check()
         return scenario
@@ -136,7 +137,7 @@ class Loader:
         return replace(network, lines=replace(network.lines, annual_cost=cost))
 
     def _candidates(self, case: Case, network: Network) -> list[Candidate]:
-        rules, table = self.settings.expansion, case.candidates
+        rules, table, lines = self.settings.expansion, case.candidates, network.lines
         with self._blaming("expansion", "candidates"):
             if rules.candidates:
                 table = TableSource(self._file(("expansion", "candidates"), rules.candidates))
@@ -144,6 +145,10 @@ class Loader:
                 found, notes = read_candidates(table, network, rules.lead_years, rules.life_years)
                 self.notes += notes
                 return found
+        if len(free := lines.name[(lines.annual_cost == 0) & np.isfinite(lines.limit_mw)]):
+            self.notes.append(
+                f"These lines cost nothing, so no copy of them is a candidate: {listing(free)}."
+            )
         return parallel_circuits(network, rules.lead_years, rules.life_years)
 
     def _contracts(self, network: Network) -> Contracts | None:
@@ -161,21 +166,36 @@ class Loader:
                 found = by_rule(network, keys.share, keys.count, self.settings.seed)
         return found if found and len(found.name) else None
 
-    def _series(
-        self, key: Key, name: str | None, kind: Kind, case: Case, own: Series | None
-    ) -> Series | None:
-        series = own
+    def _series(self, key: Key, name: str | None, kind: Kind, network: Network) -> Series | None:
         if name:
             with self._blaming(*key):
-                series = read_series(self._file(key, name), case.network, kind)
+                series = read_series(self._file(key, name), network, kind)
                 self.notes += series.notes
-        if series is None or kind == "demand":
-            return series
-        # The series counts the case's units, and the run only those in service.
-        in_service = case.network.generators.in_service
-        kept, position = in_service[series.rows], np.cumsum(in_service) - 1
-        rows = position[series.rows[kept]]
-        return replace(series, rows=rows, column=series.column[kept], scale=series.scale[kept])
+                return replace(series, is_trend=kind == "fuel_price")
+        return None
+
+    def _unit_series(
+        self, key: str, kind: Kind, case: Case, network: Network, own: Series | None = None
+    ) -> Series | None:
+        """A file may name any unit: the case's, in service or not, and those that the run adds."""
+        units, listed = network.generators, case.network.generators
+        listed = listed.append(units.take(~np.isin(units.name, listed.name)))
+        name = getattr(self.settings.generators, key)
+        series = (
+            self._series(("generators", key), name, kind, replace(network, generators=listed))
+            or own
+        )
+        if series is None:
+            return None
+        rows = np.array(
+            [units.row.get(unit, -1) for unit in listed.name[series.rows]], dtype=np.intp
+        )
+        return replace(
+            series,
+            rows=rows[rows >= 0],
+            column=series.column[rows >= 0],
+            scale=series.scale[rows >= 0],
+        )
 
     def _check_names(
         self,

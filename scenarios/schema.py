@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mechanisms.clearing.orders import PriceLimits
+from mechanisms.clearing.orders import MarketRules
 from mechanisms.expansion.finance import Finance
 from mechanisms.tariffs.options import TariffOptions
 from scenarios.events import Event, Unit
@@ -37,9 +37,9 @@ class Demand(Section):
 
 
 class Market(Section):
-    price_cap: Price = PriceLimits.cap
+    price_cap: Price = MarketRules.cap
     """The price at which fixed demand is shed, and its value in welfare."""
-    price_floor: Price = PriceLimits.floor
+    price_floor: Price = MarketRules.floor
     """The price at which fixed output is spilled."""
     reference_bus: Name | None = None
     """The bus whose price is the energy part. By default the load-weighted average is."""
@@ -61,8 +61,8 @@ class Market(Section):
         return self
 
     @property
-    def rules(self) -> PriceLimits:
-        return PriceLimits(
+    def rules(self) -> MarketRules:
+        return MarketRules(
             self.price_cap, self.price_floor, self.losses, self.security, self.emergency_factor
         )
 
@@ -263,3 +263,9 @@ class Settings(Section):
     game: Game | None = None
     events: list[Event] = Field(default=[], max_length=10_000)
     """What happens on given days."""
+
+    @model_validator(mode="after")
+    def _bids_below_cap(self) -> Self:
+        if any(bid.price >= self.market.price_cap for bid in self.demand.bids):
+            raise ValueError("each price in demand.bids must be below market.price_cap")
+        return self

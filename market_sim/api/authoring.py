@@ -117,6 +117,10 @@ def _doubts(network: Network, islands: pd.DataFrame, summary: dict[str, Any]) ->
         if not cost
     ]
     doubts = {
+        "WARNING: there is no load, so no tariff can be set and nothing can run.": summary[
+            "load_mw"
+        ]
+        <= 0,
         f"WARNING: load is above capacity in the island of bus {listing(short)}.": len(short),
         f"WARNING: demand peaks at {peak_mw:,.0f} MW, above the capacity at the start.": peak_mw
         > summary["capacity_mw"],

@@ -68,7 +68,7 @@ class Hour:
     def other_terms(self) -> dict[str, float]:
         cleared, grid = self.cleared, self.market.grid
         terms = {"shifter_term": surplus.shifter_term(cleared, grid)}
-        if self.market.limits.losses:
+        if self.market.rules.losses:
             terms |= {
                 "loss_mw": cleared.loss_mw,
                 "loss_surplus": surplus.loss_surplus(cleared, grid),
@@ -113,7 +113,7 @@ class Hour:
     @property
     def notes(self) -> list[str]:
         table = self.shortages
-        notes = [*self.case.notes, *option_notes(self.cleared.network, self.market.limits)]
+        notes = [*self.case.notes, *option_notes(self.cleared.network, self.market.rules)]
         for kind, cause in dict.fromkeys(zip(table["kind"], table["cause"], strict=True)):
             rows = (table["kind"] == kind) & (table["cause"] == cause)
             amount = f"{table['mw'][rows].sum():,.6g} MW"

@@ -8,7 +8,7 @@ import numpy as np
 from market_sim.recording.columns import Columns, columns
 from market_sim.result import Result
 from mechanisms.clearing.notes import option_notes
-from mechanisms.clearing.orders import PriceLimits
+from mechanisms.clearing.orders import MarketRules
 from mechanisms.errors import InputError
 from mechanisms.grid.contingencies import Contingencies
 from mechanisms.grid.sensitivities import Sensitivities
@@ -47,7 +47,7 @@ def relieve(
     if security:
         grid = Sensitivities(network)
         limits = SecureLimits(grid, Contingencies(grid, settings.market.emergency_factor))
-    notes = option_notes(network, PriceLimits(security=security))
+    notes = option_notes(network, MarketRules(security=security))
     relieved = Auction(network, rules, limits).relieve(schedule, bids)
     lines = network.lines
     tables = {

@@ -13,7 +13,7 @@ from market_sim.classroom.records import Status
 from market_sim.classroom.roster import new_keys
 from market_sim.classroom.session import Session
 from market_sim.classroom.store import Store
-from market_sim.storage.resolved import Resolved, differences
+from market_sim.storage.resolved import Resolved, differences, with_defaults
 from mechanisms.errors import InputError, listing
 
 _FREE_TO_CHANGE = ("settings.description", "settings.game.title", "settings.game.seconds")
@@ -46,7 +46,8 @@ def opened(
 def _continues(store: Store, identity: dict[str, Any]) -> bool:
     """A game that nobody has joined or played gives way to an edited lesson."""
     records = store.records
-    changed = [key for key in differences(records.lesson, identity) if key not in _FREE_TO_CHANGE]
+    begun = records.lesson | {"settings": with_defaults(records.lesson["settings"])}
+    changed = [key for key in differences(begun, identity) if key not in _FREE_TO_CHANGE]
     if changed and (records.players or records.outcomes):
         names = listing(key.partition(".")[2] for key in changed)
         raise InputError(

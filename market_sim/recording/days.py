@@ -130,7 +130,9 @@ class DayLog:
 def _system_hours(period: Period) -> Columns:
     cleared = period.cleared
     return {
-        "demand_mw": cleared.load_mw.sum(axis=1),
+        "demand_mw": (cleared.load_mw + cleared.shed_mw[:, len(cleared.network.generators) :]).sum(
+            axis=1
+        ),
         "price": average_price(cleared),
         "lowest_lmp": cleared.lmp.min(axis=1),
         "highest_lmp": cleared.lmp.max(axis=1),

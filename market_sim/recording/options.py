@@ -27,9 +27,11 @@ def storage_table(network: Network, stores: Sequence[Store], income: Floats) -> 
         (
             *(store.name, network.buses.name[network.user_bus[store.user]]),
             *(store.battery.power_mw, store.battery.energy_mwh),
-            *(store.charged_mwh, store.discharged_mwh, income[store.user]),
+            *(store.charged_mwh, store.discharged_mwh, income[store.user], store.days_scaled_back),
         )
         for store in stores
     )
     amounts = ["power_mw", "energy_mwh", "charged_mwh", "discharged_mwh", "profit"]
-    return from_rows(rows, storage=str, bus=str, **dict.fromkeys(amounts, float))
+    return from_rows(
+        rows, storage=str, bus=str, **dict.fromkeys(amounts, float), days_scaled_back=int
+    )

@@ -16,6 +16,7 @@ from market_sim.simulation.year_end import Decided
 from market_sim.simulation.year_start import Reviewed
 from mechanisms import market_power
 from mechanisms.arrays import Floats, ratio
+from mechanisms.errors import listing
 from mechanisms.ledger import CARRY_OVER, ISO
 from mechanisms.metering import Readings
 from mechanisms.surplus import priority
@@ -47,9 +48,7 @@ class YearRecord:
                 "plans": decisions.plan_table(self.decided),
                 "projects": decisions.project_table(self.decided),
                 "plants": decisions.plant_table(self.decided),
-                "notes": decisions.note_table(
-                    self.reviewed, self.log.auctions.notes() if self.log.auctions else []
-                ),
+                "notes": decisions.note_table(self.reviewed, self._notes()),
                 "lines": self._lines(),
                 "users": self._users(),
                 "firms": self._firms(),
@@ -65,6 +64,14 @@ class YearRecord:
             name: table if name in _OWN_YEARS else columns(year=self.year, **table)
             for name, table in tables.items()
         }
+
+    def _notes(self) -> list[str]:
+        notes = self.log.auctions.notes() if self.log.auctions else []
+        if cut := [store.name for store in self.cast.stores if store.days_scaled_back]:
+            notes.append(
+                f"On some days the network could not carry the whole plan of {listing(cut)}."
+            )
+        return notes
 
     def _income(self, *kinds: str) -> dict[str, float]:
         return dict(zip(self.cast.ledger.accounts, self.cast.ledger.received(*kinds), strict=True))
@@ -193,6 +200,12 @@ class YearRecord:
             pivotal_hours=totals.pivotal_hours.astype(int),
         )
 
+    def _inherited_cost(self, owner: str) -> float:
+        """Of the case's own lines. Those that events add are among the annuities."""
+        lines = self.reviewed.grid.base.lines
+        is_inherited = lines.in_service & ~np.isin(lines.name, self.world.scenario.new_lines)
+        return float(lines.annual_cost[is_inherited & (lines.owner == owner)].sum())
+
     def _transcos(self) -> Columns:
         owner, kept = self.log.network.lines.owner, self._income("rent")
         rows = (
@@ -205,7 +218,10 @@ class YearRecord:
                     for p in self.decided.projects
                     if p.candidate.owner == t.name
                 ),
-                t.fee + kept[t.name] - self._annuities.get(t.name, 0.0) - t.position.existing_cost,
+                t.fee
+                + kept[t.name]
+                - self._annuities.get(t.name, 0.0)
+                - self._inherited_cost(t.name),
             )
             for t in self.cast.transcos
         )

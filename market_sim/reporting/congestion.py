@@ -69,8 +69,7 @@ def _payers(run: Result) -> Chart | None:
 
 
 def _exchanges(run: Result) -> Chart | None:
-    # Power under contract does not pay the pool's price differences, which the trace assumes.
-    if "exchanges" not in run.tables or "auctions" in run.tables:
+    if "exchanges" not in run.tables:
         return None
     if not (run.exchanges.surplus.abs() > 1e-6).any():
         return None

@@ -65,6 +65,7 @@ def create_agents(model: mesa.Model, world: World) -> Cast:
                 world.costs,
                 _chosen(choices.strategies[name], STRATEGIES),
                 options,
+                world.rules.cap,
             )
             for name, units in scenario.firms.items()
         ],

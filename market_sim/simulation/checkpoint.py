@@ -1,6 +1,7 @@
 """All that one year hands to the next, as plain data."""
 
 import json
+from copy import deepcopy
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -29,7 +30,7 @@ def checkpoint(model: MarketModel) -> dict[str, Any]:
 
 
 def restore(model: MarketModel, state: dict[str, Any]) -> None:
-    world = model.world
+    world, state = model.world, deepcopy(state)
     model.cast.ledger.restore(state["balances"])
     world.projects = [
         Project(**p | {"candidate": Candidate(**p["candidate"])}) for p in state["projects"]

@@ -12,15 +12,19 @@ from mechanisms.ledger import ISO
 
 
 def auction_rights(world: World, cast: Cast, year: int) -> rights.Rights:
-    """Agents bid from last year's congestion prices; in the first year, from the ISO's forecast."""
+    """Agents bid from last year's congestion prices, or from the ISO's forecast on a new grid."""
     network, forecast = world.grid.network, world.forecast(year)
     market = Market(network, world.lossless)
     island = market.grid.island
-    if "congestion" in cast.iso.memory:
+    limits_mw = network.lines.limit_mw[
+        network.lines.in_service & np.isfinite(network.lines.limit_mw)
+    ].tolist()
+    if cast.iso.memory.get("limits") == limits_mw:
         seen = np.array(cast.iso.memory["congestion"])
     else:
-        outlook = world.outlook(forecast, *world.typical_hours(forecast))
+        outlook = world.outlook(forecast)
         seen = outlook.weight @ PriceParts(outlook.outcome(world.grid).cleared, island).congestion
+    cast.iso.memory["limits"] = limits_mw
     units, name = network.generators, network.buses.name
     cheapest = _best_in_island(units.bus[units.in_service & (units.max_mw > 0)], seen, island, name)
     dearest = _best_in_island(network.loads.bus[network.loads.dc_mw > 0], -seen, island, name)

@@ -43,7 +43,7 @@ class MarketModel(mesa.Model):
         if self.scenario.settings.rights.auction:
             self._rights = auction_rights(self.world, self.cast, year)
         for store in self.cast.stores:
-            store.charged_mwh = store.discharged_mwh = 0.0
+            store.start_year()
         # A new market each year, so that nothing it learnt earlier could tell a resumed run apart.
         self._open_desk()
         self._log = DayLog(self.scenario, self.world.operating, year)
@@ -69,7 +69,7 @@ class MarketModel(mesa.Model):
 
     def _open_desk(self) -> None:
         self.cast.iso.desk = Desk(
-            self.world.operating, self.world.limits, self.scenario.settings.bilateral.rules
+            self.world.operating, self.world.rules, self.scenario.settings.bilateral.rules
         )
 
     def _meter(self) -> None:

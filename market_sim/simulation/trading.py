@@ -43,7 +43,7 @@ def trade(scenario: Scenario, cast: Cast, conditions: Conditions) -> MarketDay:
 
 
 def _clear(desk: Desk, stores: list[Store], truthful: Orders, offered: Orders) -> Cleared:
-    """A store whose plan the network cannot carry in full sits the day out."""
+    """A store whose plan the network cannot carry in full scales it back."""
     while True:
         cleared = desk.market.clear(offered)
         cut = [
@@ -52,8 +52,7 @@ def _clear(desk: Desk, stores: list[Store], truthful: Orders, offered: Orders) -
         if not cut:
             return cleared
         for store in cut:
-            store.stand_down()
-            truthful.fixed_mw[:, store.user] = offered.fixed_mw[:, store.user] = 0.0
+            truthful.fixed_mw[:, store.user] = offered.fixed_mw[:, store.user] = store.scale_back()
 
 
 def _relieve(

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Ints
 from mechanisms.clearing.conditions import Conditions
 from mechanisms.clearing.orders import CostSteps
 from mechanisms.expansion.outlook import Outlook, representative_hours
@@ -23,8 +23,8 @@ class World:
     def __init__(self, scenario: Scenario) -> None:
         market, bids = scenario.settings.market, scenario.settings.demand.bids
         self.scenario = scenario
-        self.limits = market.rules
-        self.lossless = replace(self.limits, losses=False)  # for looking ahead, which must be quick
+        self.rules = market.rules
+        self.lossless = replace(self.rules, losses=False)  # for looking ahead, which must be quick
         self.costs = self._costs_now = CostSteps.of(scenario.network, market.minimum_output)
         self.grid = Grid(scenario.network)  # as registered: outages do not show in it
         self.projects: list[Project] = []  # in service or under way, in the order decided
@@ -78,13 +78,11 @@ class World:
     def forecast(self, year: int) -> YearHours:
         return YearHours(self.scenario, year, is_forecast=True)
 
-    def typical_hours(self, forecast: YearHours) -> tuple[Ints, Floats]:
+    def outlook(self, forecast: YearHours) -> Outlook:
         # Plants that could be built count too, so that their windy and calm hours are both met.
         net_mw = forecast.net_demand_mw(np.ones(len(self._fuel_factor)))
-        return representative_hours(net_mw, self.scenario.settings.expansion.hours)
-
-    def outlook(self, forecast: YearHours, hours: Ints, weight: Floats) -> Outlook:
-        return Outlook(self.conditions(forecast, hours % forecast.count), weight, self.lossless)
+        hours, weight = representative_hours(net_mw, self.scenario.settings.expansion.hours)
+        return Outlook(self.conditions(forecast, hours), weight, self.lossless)
 
     def whole_year(self, forecast: YearHours) -> Outlook:
         return Outlook(

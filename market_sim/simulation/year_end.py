@@ -11,6 +11,7 @@ from mechanisms.arrays import Floats
 from mechanisms.expansion.planners import optimal
 from mechanisms.expansion.planning import Planning, PlanningRules
 from mechanisms.expansion.projects import Candidate, Grid, Project
+from mechanisms.grid.network import Network
 from mechanisms.ledger import BUILDERS
 from scenarios.hours import YearHours
 
@@ -49,24 +50,31 @@ def _planning(
     for line in line_rent.nonzero()[0]:
         ends = network.buses.name[[network.lines.from_bus[line], network.lines.to_bus[line]]]
         corridor_rent[frozenset(ends)] += float(line_rent[line])
-    lines = grid.base.lines
     return Planning(
         year,
         grid,
         [
             candidate
             for candidate in world.scenario.candidates
-            if grid.has_room_for(candidate)
-            and (candidate.kind == "corridor" or lines.in_service[lines.row[candidate.line]])
+            if grid.has_room_for(candidate) and _can_be_built(candidate, grid.network)
         ],
         corridor_rent,
         cast.finance,
         PlanningRules(
             float("inf") if keys.budget is None else keys.budget, keys.rent_cover, keys.shortlist
         ),
-        world.outlook(forecast, *world.typical_hours(forecast)),
+        world.outlook(forecast),
         lambda: world.whole_year(forecast),
     )
+
+
+def _can_be_built(candidate: Candidate, network: Network) -> bool:
+    """An uprating needs its line in service, and a parallel circuit any line in its corridor."""
+    if candidate.kind == "corridor" or network.lines.in_service[network.lines.row[candidate.line]]:
+        return True
+    lines, bus = network.lines.take(network.lines.in_service), network.buses.name
+    corridors = map(frozenset, zip(bus[lines.from_bus], bus[lines.to_bus], strict=True))
+    return candidate.kind == "parallel" and candidate.corridor in corridors
 
 
 def _appraise_plants(
@@ -76,9 +84,16 @@ def _appraise_plants(
         p.site: p for p in reversed(world.scenario.plants) if p.name not in world.plants
     }
 
+    if not next_at_site:
+        return []
+    # What this year's fees add to the cost of the lines, or take from it, is expected to last.
+    now = tariff_review(world, cast, world.grid, world.forecast(planning.year))
+    beyond_costs = sum(transco.fee for transco in cast.transcos) - now.line_cost.sum()
+
     def quote(grid: Grid, name: str) -> float:
         review = tariff_review(world, cast, grid, forecast)
         tariffs, _ = review.tariffs(world.scenario.choices.method.value)
+        tariffs = review.recovering(tariffs, review.line_cost.sum() + beyond_costs)
         return float(tariffs.charge[grid.base.live().generators.row[name]])
 
     plants = sorted(next_at_site.values(), key=lambda plant: plant.name)
@@ -88,7 +103,13 @@ def _appraise_plants(
 def _gains(world: World, cast: Cast, year: int, line_rent: Floats) -> tuple[float, float]:
     """This year's forecast on the grid as run, and on the best grid that could have been built."""
     planning = _planning(world, cast, year, Grid(world.grid.base), world.forecast(year), line_rent)
-    planning = replace(planning, rules=replace(planning.rules, budget=float("inf")))
+    years_so_far = year - world.scenario.settings.start_year
+    in_time = [
+        candidate for candidate in planning.candidates if candidate.lead_years <= years_so_far
+    ]
+    planning = replace(
+        planning, candidates=in_time, rules=replace(planning.rules, budget=float("inf"))
+    )
     built = [project.candidate for project in world.grid.projects]
     as_run = planning.whole_year.outcome(world.grid).welfare - sum(map(planning.annuity, built))
     nothing = planning.net_welfare([])

@@ -8,6 +8,8 @@ import numpy as np
 from market_sim.simulation.cast import Cast
 from market_sim.simulation.world import World
 from mechanisms.billing import TariffBills
+from mechanisms.errors import InputError
+from mechanisms.expansion.outlook import Outlook
 from mechanisms.expansion.projects import Grid
 from mechanisms.grid.network import Network
 from mechanisms.review import Review, TariffRules
@@ -29,10 +31,18 @@ class Reviewed:
 
 
 def hold_review(world: World, cast: Cast, year: int) -> Reviewed:
-    forecast, choices = world.forecast(year), world.scenario.choices
+    forecast = world.forecast(year)
     _agree_fees(world, cast, forecast)
     revenue = cast.iso.revenue_to_raise(cast.transcos)
-    registered = replace(world.grid, withheld=())
+    try:
+        return _set_tariffs(world, cast, forecast, revenue)
+    except InputError as error:
+        place = ", ".join(filter(None, [f"the tariffs of {year}", error.place]))
+        raise InputError(error.cause, error.file or world.scenario.name, place) from None
+
+
+def _set_tariffs(world: World, cast: Cast, forecast: YearHours, revenue: float) -> Reviewed:
+    registered, choices = replace(world.grid, withheld=()), world.scenario.choices
     review = tariff_review(world, cast, registered, forecast)
     reviewed = Reviewed(registered, {}, {}, review.tariffs("nodal")[0])
     for method in choices.method, *choices.compare:
@@ -49,18 +59,33 @@ def tariff_review(world: World, cast: Cast, grid: Grid, forecast: YearHours) -> 
     rules = TariffRules(tariff_options(world.scenario.settings), keys.dispatch, weights)
     by_demand = np.argsort(forecast.total_demand_mw, kind="stable")
     hours = by_demand[np.round(np.array(keys.load_levels) * (forecast.count - 1)).astype(int)]
-    line_cost = cast.finance.line_costs(grid, forecast.year)
+    line_cost = cast.finance.line_costs(
+        grid, forecast.year, _paid_by_fees(world, cast, forecast.year)
+    )
     return Review(grid.network, line_cost, world.conditions(forecast, hours), rules, world.lossless)
 
 
+def _paid_by_fees(world: World, cast: Cast, year: int) -> dict[str, float]:
+    """The share of each Transco's projects that its fee pays for. Users owe no more."""
+    shares = {}
+    for transco in cast.transcos:
+        own = (p for p in world.grid.projects if p.candidate.owner == transco.name)
+        cost = sum(cast.finance.allowed_cost(project, year) for project in own)
+        paid = transco.fee - transco.position.existing_cost
+        shares[transco.name] = min(max(paid / cost, 0.0), 1.0) if cost else 1.0
+    return shares
+
+
 def _agree_fees(world: World, cast: Cast, forecast: YearHours) -> None:
-    year, typical = forecast.year, world.typical_hours(forecast)
-    outlook = world.outlook(forecast, *typical)
+    year, outlook = forecast.year, world.outlook(forecast)
     # The grid still has last year's withholding, and already this year's projects.
     earlier = replace(
         world.grid, projects=tuple(p for p in world.grid.projects if p.in_service < year)
     )
-    last_year = world.outlook(world.forecast(year - 1), *typical).outcome(earlier)
+    # The same hours, so that only growth and the grid tell the two years apart.
+    smaller_mw = outlook.conditions.demand_mw / (1 + world.scenario.settings.demand.growth)
+    smaller = replace(outlook.conditions, demand_mw=smaller_mw)
+    last_year = Outlook(smaller, outlook.weight, outlook.rules).outcome(earlier)
     grid, foresee = replace(world.grid, withheld=()), cache(outlook.outcome)
     for transco in cast.transcos:
         grid = transco.choose_withholding(grid, year, foresee, last_year)

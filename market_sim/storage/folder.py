@@ -14,7 +14,7 @@ import tomli_w
 
 from market_sim.recording.columns import Tables
 from market_sim.storage import files
-from market_sim.storage.resolved import Resolved, differences
+from market_sim.storage.resolved import Resolved, differences, with_defaults
 from mechanisms.errors import InputError, MarketSimError, listing
 from scenarios.scenario import Scenario
 
@@ -131,7 +131,7 @@ class ResultsFolder:
             shutil.rmtree(draft, ignore_errors=True)
 
     def _require_same(self, manifest: dict[str, Any], resolved: Resolved) -> None:
-        old, new = manifest["settings"], resolved.settings
+        old, new = with_defaults(manifest["settings"]), resolved.settings
         changed = [key for key in differences(old, new) if key not in ("years", "description")]
         changed += differences(manifest["inputs"], resolved.hashes)
         if changed:

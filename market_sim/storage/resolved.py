@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from scenarios.document import with_value
 from scenarios.plugins import PASSED
 from scenarios.scenario import Scenario
+from scenarios.schema import Settings
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Resolved:
             stored = f"{folder}/{path.relative_to(root).as_posix()}{source.ending}"
             settings = with_value(settings, key, stored)
         return cls(settings, inputs, {name: _hash(file) for name, file in inputs.items()})
+
+
+def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
+    """Stored settings as this release would store them, with any keys that it has added."""
+    return _plain(Settings.model_validate(stored))
 
 
 def differences(old: Any, new: Any, prefix: str = "") -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from market_sim.storage import files
-from market_sim.storage.resolved import Resolved, differences
+from market_sim.storage.resolved import Resolved, differences, with_defaults
 from market_sim.studies.jobs import Job, unpacked
 from mechanisms.errors import InputError, listing
 from scenarios.readers.problems import quoted
@@ -108,7 +108,7 @@ class StudyFolder:
             return "are of a policy that the study no longer has"
         if dropped := [seed for seed in done if seed not in self.seeds]:
             return f"include seed {listing(dropped)}, which the study no longer has"
-        changed = differences(before["settings"], now["settings"])
+        changed = differences(with_defaults(before["settings"]), now["settings"])
         changed = [key for key in changed if key not in ("seed", "description")]
         changed += differences(before["inputs"], now["inputs"])
         return f"had another {listing(changed)}" if changed else None

@@ -10,7 +10,7 @@ from mechanisms.arrays import Floats, Ints, sum_by
 from mechanisms.clearing.book import Book, Contracted, Dispatch
 from mechanisms.clearing.cleared import Cleared, in_sequence
 from mechanisms.clearing.losses import LossyBook
-from mechanisms.clearing.orders import SELL, Orders, PriceLimits, Steps, last_resorts
+from mechanisms.clearing.orders import SELL, MarketRules, Orders, Steps, last_resorts
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.errors import InputError, listing
 from mechanisms.grid.contingencies import Contingencies
@@ -28,17 +28,17 @@ class Market:
     """
 
     def __init__(
-        self, network: Network, limits: PriceLimits | None = None, exact_ties: bool = False
+        self, network: Network, rules: MarketRules | None = None, exact_ties: bool = False
     ) -> None:
-        self.network, self.limits = network, limits or PriceLimits()
+        self.network, self.rules = network, rules or MarketRules()
         self.grid = Sensitivities(network)
         self.security = (
-            Contingencies(self.grid, self.limits.emergency_factor) if self.limits.security else None
+            Contingencies(self.grid, self.rules.emergency_factor) if self.rules.security else None
         )
         self._watchlist = Watchlist(self.grid, self.security)
         self._ordinary = Book(self._watchlist, exact_ties)
         self._emergency = Book(self._watchlist, exact_ties)  # with shedding and spill
-        has_losses = self.limits.losses and (network.lines.resistance > 0).any()
+        has_losses = self.rules.losses and (network.lines.resistance > 0).any()
         self._lossy = LossyBook(self._watchlist) if has_losses else None
         self._is_cold, self._expects_shortage = True, False
 
@@ -106,14 +106,14 @@ class Market:
     def _last_resort_hours(self, dispatch: Dispatch) -> Ints:
         """Shedding and spill stay out of the program while every price shows them to be dearer."""
         lmp = dispatch.lmp
-        beyond = (lmp.max(axis=1) > self.limits.cap) | (lmp.min(axis=1) < self.limits.floor)
+        beyond = (lmp.max(axis=1) > self.rules.cap) | (lmp.min(axis=1) < self.rules.floor)
         return (beyond | ~dispatch.is_feasible).nonzero()[0]
 
     def _clear_with_last_resorts(
         self, orders: Orders, fixed_mw: Floats, firm: Contracted | None
     ) -> tuple[Dispatch, Floats]:
         """Also returns the MW shed and the MW spilled: (2, hours, users)."""
-        resorts = last_resorts(orders, self.limits)
+        resorts = last_resorts(orders, self.rules)
         steps = orders.steps.joined(resorts)
         if firm:
             firm = firm._replace(taken_mw=np.pad(firm.taken_mw, ((0, 0), (0, len(resorts.user)))))

@@ -1,13 +1,13 @@
 """What a user should know of the losses and security options on a given network."""
 
-from mechanisms.clearing.orders import PriceLimits
+from mechanisms.clearing.orders import MarketRules
 from mechanisms.errors import listing
 from mechanisms.grid.contingencies import Contingencies
 from mechanisms.grid.network import Network
 from mechanisms.grid.sensitivities import Sensitivities
 
 
-def option_notes(network: Network, rules: PriceLimits) -> list[str]:
+def option_notes(network: Network, rules: MarketRules) -> list[str]:
     notes = []
     if rules.losses and not (network.lines.resistance > 0).any():
         notes.append(

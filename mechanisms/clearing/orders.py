@@ -13,8 +13,8 @@ SELL, BUY = 1.0, -1.0
 
 
 @dataclass(frozen=True)
-class PriceLimits:
-    """Fixed demand is shed at the cap, and fixed output is spilled at the floor."""
+class MarketRules:
+    """Fixed demand is shed at the price cap, and fixed output is spilled at the floor."""
 
     cap: float = 10_000.0
     floor: float = -10_000.0
@@ -30,7 +30,7 @@ class Steps:
     After x MW, the next MW of an offer asks price + slope x, and of a bid pays price - slope x.
     """
 
-    user: Ints  # (steps,), in rising order where there are contracts
+    user: Ints  # (steps,), in rising order, but for the last resorts
     side: Floats  # (steps,), SELL or BUY
     mw: Floats  # (hours, steps)
     price: Floats  # (steps,), or (hours, steps) if it changes within the block
@@ -51,6 +51,12 @@ class Steps:
             price=np.hstack(prices),
             slope=np.concatenate([steps.slope for steps in both]),
         )
+
+    def filled(self, user_mw: Floats, usable_mw: Floats) -> Floats:
+        """Each user's MW, (hours, users), laid into the usable MW of its steps in order."""
+        before_mw = np.cumsum(usable_mw, axis=1) - usable_mw
+        before_mw -= before_mw[:, np.searchsorted(self.user, self.user)]
+        return np.clip(user_mw[:, self.user] - before_mw, 0.0, usable_mw)
 
     def cost(self, accepted_mw: Floats) -> Floats:
         """Offered cost, or minus the bid value, of each step: (hours, steps)."""
@@ -81,10 +87,8 @@ class Orders:
             return self, None
         steps, side = self.steps, np.sign(self.firm_mw)
         usable_mw = steps.mw * (steps.side == side[:, steps.user])
-        before_mw = np.cumsum(usable_mw, axis=1) - usable_mw
-        before_mw -= before_mw[:, np.searchsorted(steps.user, steps.user)]
         needed_mw = (side * (self.firm_mw - self.fixed_mw)).clip(min=0.0)
-        taken_mw = np.clip(needed_mw[:, steps.user] - before_mw, 0.0, usable_mw)
+        taken_mw = steps.filled(needed_mw, usable_mw)
         fixed_mw = self.fixed_mw - self.firm_mw + side * needed_mw
         fixed_mw[np.abs(fixed_mw) < 1e-9] = 0.0
         return Orders(fixed_mw, replace(steps, mw=steps.mw - taken_mw)), taken_mw
@@ -162,7 +166,7 @@ class CostSteps:
         return Orders(fixed_mw, Steps(self.generator, self._sides, mw, self.price, self.slope))
 
 
-def last_resorts(orders: Orders, limits: PriceLimits) -> Steps:
+def last_resorts(orders: Orders, rules: MarketRules) -> Steps:
     """Steps that undo what is fixed: shedding at the price cap, and spill at the floor."""
     steps, users = orders.steps, orders.fixed_mw.shape[1]
     most_mw = orders.fixed_mw.copy()  # what a unit can give up by its own offers is not shed
@@ -174,6 +178,6 @@ def last_resorts(orders: Orders, limits: PriceLimits) -> Steps:
         user=used % users,
         side=np.where(sheds, SELL, BUY),
         mw=mw[:, used],
-        price=np.where(sheds, float(limits.cap), float(limits.floor)),
+        price=np.where(sheds, float(rules.cap), float(rules.floor)),
         slope=np.zeros(len(used)),
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mechanisms.arrays import Floats
-from mechanisms.clearing.orders import Orders, PriceLimits, last_resorts
+from mechanisms.clearing.orders import MarketRules, Orders, last_resorts
 from mechanisms.grid.network import Network
 from mechanisms.grid.sensitivities import Sensitivities
 
@@ -19,9 +19,9 @@ class ReferenceHour:
     flow_mw: Floats  # (lines,)
 
 
-def clear_hour(network: Network, orders: Orders, limits: PriceLimits) -> ReferenceHour:
+def clear_hour(network: Network, orders: Orders, rules: MarketRules) -> ReferenceHour:
     """Clear the first hour of the orders."""
-    model = build_model(network, orders, limits)
+    model = build_model(network, orders, rules)
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     options = {"qp_iteration_limit": 100_000, "qp_regularization_value": 1e-10}
     pyo.SolverFactory("highs").solve(model, options=options)
@@ -32,9 +32,9 @@ def clear_hour(network: Network, orders: Orders, limits: PriceLimits) -> Referen
     )
 
 
-def build_model(network: Network, orders: Orders, limits: PriceLimits) -> pyo.ConcreteModel:
+def build_model(network: Network, orders: Orders, rules: MarketRules) -> pyo.ConcreteModel:
     """The first hour of the orders. The dual of a bus's balance is its price."""
-    steps = orders.steps.joined(last_resorts(orders, limits))
+    steps = orders.steps.joined(last_resorts(orders, rules))
     price = np.broadcast_to(steps.price, steps.mw.shape)[0]
     model = pyo.ConcreteModel()
     model.steps = pyo.RangeSet(0, len(price) - 1)

@@ -50,10 +50,14 @@ def explain(cleared: Cleared, orders: Orders, grid: Sensitivities) -> list[Short
         spare_mw += Grouping(user_island[steps.user], grid.islands).sum(
             steps.mw * (steps.side == side)
         )
+        unused_mw = (steps.mw - cleared.accepted_mw) * (steps.side == side)
+        idle_mw = Grouping(network.user_bus[steps.user], len(network.buses)).sum(unused_mw)
         for hour, bus in np.argwhere(bus_mw > NOTICEABLE_MW):
             too_little, cut_off, too_dear = _WORDS[kind]
             if spare_mw[hour, grid.island[bus]] < -NOTICEABLE_MW:
                 cause = cut_off if _is_cut_off(grid.island, bus) else too_little
+            elif idle_mw[hour, bus] > NOTICEABLE_MW:
+                cause = too_dear
             else:
                 cause = (
                     _full_lines(cleared, cleared.shadow_price[hour], grid.island, bus) or too_dear

@@ -1,5 +1,6 @@
 """From capital cost to yearly cost."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,12 +31,15 @@ class Finance:
     def allowed_cost(self, project: Project, year: int) -> float:
         return self._yearly(project, year, self.allowed_return)
 
-    def line_costs(self, grid: Grid, year: int) -> Floats:
-        """The yearly cost of each line in service, projects included: (lines,)."""
+    def line_costs(
+        self, grid: Grid, year: int, counted: Mapping[str, float] | None = None
+    ) -> Floats:
+        """Of each line in service, with a share of each owner's projects: (lines,)."""
         lines = grid.network.lines
         cost = lines.annual_cost.copy()
         for project in grid.projects:
-            cost[lines.row[project.circuit]] += self.allowed_cost(project, year)
+            share = counted[project.candidate.owner] if counted else 1.0
+            cost[lines.row[project.circuit]] += share * self.allowed_cost(project, year)
         return np.where(lines.in_service, cost, 0.0)
 
     def _yearly(self, project: Project, year: int, rate: float) -> float:

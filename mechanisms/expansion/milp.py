@@ -38,7 +38,7 @@ def best_plan(planning: Planning, candidates: Mapping[Candidate, int]) -> list[C
     model.build = pyo.Var(model.lots, domain=pyo.Binary)
     running_cost = 0
     for hour, weight in enumerate(outlook.weight):
-        block = build_model(full.network, orders.during(np.array([hour])), outlook.limits)
+        block = build_model(full.network, orders.during(np.array([hour])), outlook.rules)
         model.add_component(f"hour_{hour}", block)
         block.cost.deactivate()
         _make_optional(block, model.build, full, spread)

@@ -9,7 +9,7 @@ from mechanisms.arrays import Floats, Ints
 from mechanisms.clearing.cleared import Cleared
 from mechanisms.clearing.conditions import Conditions
 from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import Orders, PriceLimits
+from mechanisms.clearing.orders import MarketRules, Orders
 from mechanisms.expansion.projects import Candidate, Grid
 from mechanisms.grid.contingencies import INTACT
 
@@ -26,7 +26,7 @@ def representative_hours(net_demand_mw: Floats, count: int) -> tuple[Ints, Float
 class Outlook:
     conditions: Conditions
     weight: Floats  # (hours,): the hours of the year that each stands for
-    limits: PriceLimits
+    rules: MarketRules
 
     def outcome(self, grid: Grid) -> "Outcome":
         return Outcome(self, grid)
@@ -45,21 +45,21 @@ class Outcome:
 
     @cached_property
     def cleared(self) -> Cleared:
-        return Market(self.grid.network, self.outlook.limits).clear(self.orders)
+        return Market(self.grid.network, self.outlook.rules).clear(self.orders)
 
     @cached_property
     def welfare(self) -> float:
         """Value less production cost, up to a constant that no line changes."""
-        cleared, limits = self.cleared, self.outlook.limits
+        cleared = self.cleared
         cost = self.orders.steps.cost(cleared.accepted_mw).sum(axis=1)
-        cost += limits.cap * cleared.shed_mw.sum(axis=1) - limits.floor * cleared.spilled_mw.sum(
-            axis=1
-        )
+        cost += self.outlook.rules.cap * cleared.shed_mw.sum(axis=1)
         return -float(self.outlook.weight @ cost)
 
     @cached_property
-    def unserved_mwh(self) -> float:
-        return float(self.outlook.weight @ self.cleared.shed_mw.sum(axis=1))
+    def forced_mwh(self) -> float:
+        """Demand shed and output spilled."""
+        cleared = self.cleared
+        return float(self.outlook.weight @ (cleared.shed_mw + cleared.spilled_mw).sum(axis=1))
 
     @cached_property
     def line_rent(self) -> Floats:

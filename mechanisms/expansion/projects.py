@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from mechanisms.arrays import ratio
 from mechanisms.grid.network import Lines, Network
 from mechanisms.grid.table import number_repeats
 
@@ -48,7 +49,7 @@ class Project:
 
 
 def parallel_circuits(network: Network, lead_years: int, life_years: int) -> list[Candidate]:
-    """A copy of each line that has a limit: the candidates when no table gives any."""
+    """A copy of each line that has a limit and a cost: the candidates when no table gives any."""
     lines, bus = network.lines, network.buses.name
     return [
         Candidate(
@@ -65,7 +66,9 @@ def parallel_circuits(network: Network, lead_years: int, life_years: int) -> lis
             owner=lines.owner[k],
             most=100,
         )
-        for k in np.flatnonzero(np.isfinite(lines.limit_mw) & (lines.limit_mw > 0))
+        for k in np.flatnonzero(
+            np.isfinite(lines.limit_mw) & (lines.limit_mw > 0) & (lines.annual_cost > 0)
+        )
     ]
 
 
@@ -103,7 +106,10 @@ class Grid:
         for line, share in self.withheld:
             limit_mw[lines.row[line]] *= 1 - share
         grown = np.divide(
-            limit_mw, lines.limit_mw, out=np.ones(len(lines)), where=limit_mw != lines.limit_mw
+            limit_mw,
+            lines.limit_mw,
+            out=np.ones(len(lines)),
+            where=(limit_mw != lines.limit_mw) & (lines.limit_mw > 0),
         )
         lines = replace(
             lines, limit_mw=limit_mw, emergency_limit_mw=lines.emergency_limit_mw * grown
@@ -125,7 +131,7 @@ def _new_lines(base: Network, projects: list[Project]) -> Lines:
         copied["resistance"] / size,
         copied["charging"] * size,
     )
-    copied["emergency_limit_mw"] *= added_mw / copied.pop("limit_mw")
+    copied["emergency_limit_mw"] *= ratio(added_mw, copied.pop("limit_mw"))
     return Lines.of(
         name=[project.circuit for project in projects],
         from_bus=[base.buses.row[spec.from_bus] for spec in specs],

@@ -19,8 +19,9 @@ class Position:
     expected: Outcome  # as it runs its lines
     registered: Outcome  # with nothing withheld
     without_it: Outcome  # with nothing withheld, and none of its projects
-    last_year: Outcome  # last year's grid and demand
-    last_fee: float | None  # None in the first year
+    last_year: Outcome  # last year's grid, and these hours without a year's growth
+    # Last year's fee and forecast rent kept, plus any change in the existing cost since.
+    last_revenue: float | None  # None in the first year
     cap_growth: float
 
     def rent(self, outcome: Outcome) -> float:

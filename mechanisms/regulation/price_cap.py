@@ -13,11 +13,10 @@ class PriceCap:
 
     def fee(self, position: Position) -> float:
         rent = position.rent(position.expected)
-        if position.last_fee is None:  # the first cap is the cost of the lines as registered
+        if position.last_revenue is None:  # the first cap is the cost of the lines as registered
             last, allowed = position.registered, position.existing_cost
         else:
-            last = position.last_year
-            allowed = (1 + position.cap_growth) * (position.last_fee + position.rent(last))
+            last, allowed = position.last_year, (1 + position.cap_growth) * position.last_revenue
         return allowed - (rent - _earned_on_added_flow(position, last))
 
     def rent_share(self, position: Position) -> float:

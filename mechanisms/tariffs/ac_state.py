@@ -78,8 +78,12 @@ def scaled_rows(factor: Complexes | Floats, matrix: sparse.sparray) -> sparse.cs
     return sparse.csr_array(sparse.diags_array(factor) @ matrix)
 
 
+class SingularError(InputError):
+    """An AC method cannot work on this network."""
+
+
 def _factorise(matrix: sparse.csc_array, advice: str) -> sparse.linalg.SuperLU:
-    singular = InputError(
+    singular = SingularError(
         "the admittance matrix is singular, because an island has no line charging or shunt to "
         f"connect it to ground; {advice}"
     )

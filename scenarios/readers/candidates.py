@@ -42,6 +42,7 @@ def read_candidates(
 
         limit_mw = of_line(lines.limit_mw, np.nan)
         table.reject(np.isinf(limit_mw), "line", "has no limit, so there is nothing to add to")
+        table.reject(limit_mw == 0, "line", "has a limit of zero; add a corridor instead")
         added_mw = _positive(
             table, "added_mw", np.where(kind == "parallel", limit_mw, np.nan), is_new | is_uprating
         )

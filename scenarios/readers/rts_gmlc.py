@@ -57,12 +57,12 @@ def read_rts_gmlc(path: Path, source: Path) -> Case:
     if (links := source / "dc_branch.csv").is_file():
         left_out += list(read_table(links, ["UID"]).text("UID", default=""))
         files.append(links)
-    if left_out:
-        notes += (f"Storage, concentrating solar and DC links are left out: {listing(left_out)}.",)
     stores = _batteries(source) if (source / "storage.csv").is_file() else ()
     if stores:
         files.append(source / "storage.csv")
-        notes += (f"Set market.case_storage to run {listing(store.name for store in stores)}.",)
+        notes += (f"{listing(store.name for store in stores)} runs only with market.case_storage.",)
+    if left_out := [name for name in left_out if name not in [store.name for store in stores]]:
+        notes += (f"Concentrating solar and DC links are left out: {listing(left_out)}.",)
     case = Case(network, path, tuple(files), (*_ASSUMPTIONS, *notes), stores=stores)
     pointers = source / "timeseries_pointers.csv"
     return _with_series(case, pointers) if pointers.is_file() else case

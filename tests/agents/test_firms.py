@@ -77,6 +77,22 @@ def test_flexible_demand_limits_a_monopolist(tmp_path):
     assert late_price(simulate(tmp_path, pocket(1), STEADY | keys)) == pytest.approx(48.1)
 
 
+def test_no_markup_prices_a_unit_out_above_the_cap(tmp_path):
+    run = simulate(
+        tmp_path,
+        build([(1, 2, 0.1, 100)], [(1, 500, 10), (2, 400, 30)], [(2, 200)]),
+        STEADY | {"generators.strategy": "markup", "market.price_cap": 33},
+    )
+    assert (run.years.unserved_mwh[0], run.years.price[0]) == pytest.approx((0, 32.99))
+
+
+def test_true_cost_follows_the_unit_s_curve_however_it_is_offered(tmp_path):
+    network = build([], [(1, 300, CostCurve((10.0, 20.0), (100.0,)))], [(1, 150)])
+    backwards = SimpleNamespace(offer=lambda firm: firm.cost[::-1])
+    run = simulate(tmp_path, network, STEADY | {"generators.strategy": backwards})
+    assert run.years.production_cost[0] == pytest.approx(8760 * (100 * 10 + 50 * 20))
+
+
 def test_the_modified_roth_erev_rule():
     options = StrategyOptions(0.0, 1.0, 3, recency=0.1, experimentation=0.2, revision_days=1)
     firm = SimpleNamespace(
@@ -107,6 +123,26 @@ def test_the_tariff_method_changes_where_an_investor_builds(tmp_path):
     runs = [siting(tmp_path, tariffs__method=method) for method in ("pro-rata", "nodal")]
     assert [list(run.plants.query("built").plant) for run in runs] == [["Remote"], ["Near"]]
     assert runs[0].plants.margin.tolist() == pytest.approx([8760 * 100 * 20] * 2)
+
+
+def test_an_investor_is_quoted_what_it_will_be_billed(tmp_path):
+    """The rent lowers the fee here, so tariffs raise less than the lines cost."""
+    network = with_columns(
+        build([(1, 2, 0.1, 100)], [(1, 400, 10), (2, 600, 30)], [(2, 500)]),
+        "lines",
+        annual_cost=2e6,
+    )
+    plant = {"name": "New", "bus": 2, "max_mw": 100, "lead_years": 1}
+    keys = {
+        "investors.plants": [plant],
+        "transcos.regime": "incremental-surplus",
+        "years": 2,
+        "start_year": 2029,
+    }
+    run = simulate(tmp_path, network, STEADY | keys, "kind,capital_cost\n")
+    assert run.users.query("user == 'New'").tariff_paid.item() == pytest.approx(
+        run.plants.tariff_charge[0]
+    )
 
 
 def test_a_volatile_tariff_deters_an_investor_who_minds_risk(tmp_path):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mechanisms.clearing.conditions import Conditions
-from mechanisms.clearing.orders import CostSteps, PriceLimits
+from mechanisms.clearing.orders import CostSteps, MarketRules
 from mechanisms.expansion.benefit import benefit
 from mechanisms.expansion.finance import Finance
 from mechanisms.expansion.milp import best_plan
@@ -23,7 +23,7 @@ def planning_for(network, candidates, budget=np.inf):
     conditions = Conditions(
         CostSteps.of(network), demand_mw, np.tile(network.generators.max_mw, (3, 1))
     )
-    outlook = Outlook(conditions, np.array([5000.0, 3000, 760]), PriceLimits(cap=200.0))
+    outlook = Outlook(conditions, np.array([5000.0, 3000, 760]), MarketRules(cap=200.0))
     rules = PlanningRules(budget=budget)
     return Planning(2030, Grid(network), candidates, {}, Finance(), rules, outlook, lambda: outlook)
 

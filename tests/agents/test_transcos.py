@@ -49,6 +49,7 @@ def test_two_buses_in_closed_form(regime, planner, expected_mw, tmp_path):
     assert built_mw == pytest.approx(expected_mw, abs=SIZE_MW)
     gain = 8760 * ((A - COST_PER_MWH) * built_mw - B * built_mw**2 / 2)
     assert run.years.welfare.diff()[1] == pytest.approx(gain, abs=1e-2)
+    assert run.years.optimal_gain[0] == 0  # nothing could be open yet
     assert run.years.share_of_optimal[1] == pytest.approx(1 - (1 - built_mw / BEST_MW) ** 2)
     assert_money_balances(run)
 
@@ -64,6 +65,22 @@ def test_a_price_cap_closes_half_of_the_gap_each_year(tmp_path):
     # The index, prices and fee on last year's flow, has not risen.
     first, second = run.transcos.iloc[1], run.transcos.iloc[2]
     assert (A - B * 240) * 160 * 8760 + second.fee == pytest.approx(first.rent + first.fee)
+
+
+def test_a_price_cap_stands_still_while_nothing_changes_but_the_calendar(tmp_path):
+    network = build([(1, 2, 0.1, 300)], GENERATORS, LOADS)
+    keys = {"transcos.regime": "price-cap", "years": 3, "results.hourly": False}
+    run = simulate(tmp_path, network, keys, "kind,capital_cost\n")
+    assert run.transcos.profit.abs().max() < 0.15 * run.transcos.rent.min()
+    assert run.transcos.fee.std() < 0.05 * run.transcos.rent.min()
+
+
+def test_users_pay_no_tariff_for_a_merchant_line(tmp_path):
+    network = with_columns(build([(1, 2, 0.1, 100)], GENERATORS, LOADS), "lines", annual_cost=5e5)
+    keys = {"transcos.regime": "merchant", "years": 2, "tariffs.method": "mw-mile"}
+    run = simulate(tmp_path, network, STEADY | keys)
+    assert run.projects.decided.min() == 2030
+    assert run.tariffs.stamp.abs().max() == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +109,38 @@ def test_no_transco_may_withhold_demand_into_the_dark(tmp_path):
     network = build([(1, 2, 0.1, 105)], [(1, 500, 10)], [(2, 100)])
     run = simulate(tmp_path, network, STEADY | {"transcos.regime": "merchant"})
     assert (run.years.withheld_mw[0], run.years.unserved_mwh[0]) == (0, 0)
+
+
+def test_nor_withhold_until_output_is_spilled(tmp_path):
+    network = build([(1, 2, 0.1, 105)], [(2, 500, 10)], [(1, -100), (2, 300)])
+    run = simulate(tmp_path, network, STEADY | {"transcos.regime": "merchant"})
+    assert (run.years.withheld_mw[0], run.years.spilled_mwh[0]) == (0, 0)
+
+
+def test_ending_spill_is_worth_the_fuel_that_it_saves_and_not_the_price_floor(tmp_path):
+    network = build([(1, 2, 0.1, 50)], [(2, 500, 30)], [(1, -70), (2, 300)])
+    keys = {"transcos.regime": "incremental-surplus", "years": 2, "start_year": 2029}
+    run = simulate(tmp_path, network, STEADY | keys | {"expansion.yardstick": True})
+    assert run.years.expansion_gain[1] == pytest.approx(run.years.welfare.diff()[1])
+
+
+def test_nor_build_a_braess_line_that_blacks_it_out(tmp_path):
+    network = build([(1, 2, 0.1, 100)], [(1, 500, 10), (2, 150, 40)], [(2, 200)])
+    table = "kind,line,added_mw,reactance,capital_cost\nparallel,L1-2,20,0.05,1\n"
+    keys = {"transcos.regime": "merchant", "expansion.planner": "none"}
+    assert simulate(tmp_path, network, STEADY | keys, table).projects.empty
+
+
+def test_a_price_cap_passes_through_a_line_that_an_event_adds(tmp_path):
+    network = build([(1, 2, 0.1, 900)], GENERATORS, LOADS)
+    line = {"kind": "new-line", "date": 2031, "from_bus": 1, "to_bus": 2, "reactance": 0.1}
+    keys = {
+        "transcos.regime": "price-cap",
+        "years": 2,
+        "events": [line | {"limit_mw": 900, "annual_cost": 3e5}],
+    }
+    run = simulate(tmp_path, network, STEADY | keys)
+    assert run.transcos.fee.diff()[1] == pytest.approx(3e5)
 
 
 def test_under_performance_the_rent_is_a_reason_to_follow_the_plan(tmp_path):

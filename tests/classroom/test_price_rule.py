@@ -5,14 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from market_sim.classroom.play.edges import LowestPriceMarket
+from mechanisms.clearing.edges import LowestPriceMarket
 from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import CostSteps, PriceLimits
+from mechanisms.clearing.orders import CostSteps, MarketRules
 from mechanisms.grid.costs import CostCurve
 from mechanisms.grid.network import Buses, Generators, Lines, Loads, Network
 from mechanisms.surplus import merchandising_surplus
 
-LIMITS = PriceLimits(200, -200)
+LIMITS = MarketRules(200, -200)
 
 
 def tens(count, low, high):

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import BUY, CostSteps, Orders, PriceLimits, Steps
+from mechanisms.clearing.orders import BUY, CostSteps, MarketRules, Orders, Steps
 from mechanisms.clearing.reference import clear_hour
 from tests.networks import by_name, random_network, seeds, shuffled, with_columns
 
-LIMITS = PriceLimits(cap=500.0, floor=-100.0)
+LIMITS = MarketRules(cap=500.0, floor=-100.0)
 HOURS = 30
 
 

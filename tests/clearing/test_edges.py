@@ -8,14 +8,14 @@ import pytest
 from mechanisms.checks import check_physics
 from mechanisms.clearing.conditions import Conditions
 from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import CostSteps, PriceLimits
+from mechanisms.clearing.orders import CostSteps, MarketRules
 from mechanisms.clearing.shortages import explain
 from mechanisms.errors import CheckError, InputError
 from mechanisms.grid.costs import CostCurve
 from mechanisms.parametric import planes
 from tests.networks import build, random_network, with_columns
 
-LIMITS = PriceLimits(cap=1000.0, floor=-50.0)
+LIMITS = MarketRules(cap=1000.0, floor=-50.0)
 
 
 def clear(network, exact_ties=False):
@@ -32,6 +32,7 @@ def clear(network, exact_ties=False):
         ([(1, 2, 0.1, 60)], [(1, 500, 10)], 40, "line L1-2 is full"),
         ([(1, 3, 0.1, 500)], [(1, 500, 10)], 100, "cut off from enough generation"),
         ([(1, 2, 0.1, 500)], [(1, 80, 10), (1, 500, 2000)], 20, "above the price cap"),
+        ([(1, 2, 0.1, 60)], [(1, 500, 10), (2, 500, 2000)], 40, "above the price cap"),
     ],
 )
 def test_shedding_is_priced_at_the_cap_and_explained(lines, generators, shed_mw, cause):

@@ -10,13 +10,13 @@ import market_sim
 from mechanisms import surplus
 from mechanisms.checks import check_physics
 from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import CostSteps, PriceLimits
+from mechanisms.clearing.orders import CostSteps, MarketRules
 from mechanisms.clearing.prices import PriceParts
 from scenarios.load import load_case
 from tests.networks import CASES, build, by_name, random_network, seeds, shuffled, with_columns
 from tests.pypower_case import QUIET, to_pypower
 
-LOSSY = PriceLimits(cap=500.0, losses=True)
+LOSSY = MarketRules(cap=500.0, losses=True)
 
 
 def lossy_network(seed, sloped):

@@ -9,11 +9,11 @@ from scipy.optimize import linprog
 import market_sim
 from mechanisms import surplus
 from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import CostSteps, PriceLimits, last_resorts
+from mechanisms.clearing.orders import CostSteps, MarketRules, last_resorts
 from mechanisms.grid.sensitivities import Sensitivities
 from tests.networks import CASES, build, random_network, seeds, with_columns
 
-SECURE = PriceLimits(cap=500.0, security=True, emergency_factor=1.2)
+SECURE = MarketRules(cap=500.0, security=True, emergency_factor=1.2)
 
 
 def written_out(network, orders):
@@ -116,7 +116,7 @@ def test_equal_to_pypsa():
     theirs.add("Load", loads.name, bus=bus[loads.bus], p_set=loads.mw)
     theirs.optimize.optimize_security_constrained(solver_name="highs", log_to_console=False)
     orders = CostSteps.of(network).orders(loads.mw[None])
-    ours, plain = (Market(network, PriceLimits(security=on)).clear(orders) for on in (True, False))
+    ours, plain = (Market(network, MarketRules(security=on)).clear(orders) for on in (True, False))
     assert orders.steps.cost(ours.accepted_mw).sum() == pytest.approx(theirs.objective)
     assert orders.steps.cost(plain.accepted_mw).sum() < 0.95 * theirs.objective
     assert ours.lmp[0] == pytest.approx(theirs.buses_t.marginal_price[bus].to_numpy()[0])

@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 import market_sim
@@ -53,6 +54,7 @@ def refusal(*arguments):
         ("demand.growth = nan", "key 'demand.growth': must be a finite number"),
         ("demand.growth = 0,02", "line 2, column 18: this is not valid TOML"),
         ("description = \u201chi\u201d", "use straight quotes"),
+        ("demand.bids = [{share = 0.1, price = 2e4}]", "s.toml: each price in demand.bids must"),
         ("version = 2", "upgrade market-sim"),
         ("market = {price_cap = -20000}", "price_cap must be above price_floor"),
         ("market.reference_bus = 9", "key 'market.reference_bus': the network has no bus '9'"),
@@ -76,6 +78,11 @@ def refusal(*arguments):
         (
             "events = [{kind='new-generator', date=2030, bus=1, max_mw=1, name='ISO'}]",
             "two accounts would be named 'ISO'",
+        ),
+        (
+            "events = [{kind='new-generator', date=2033, bus=2, max_mw=1},"
+            "{kind='retirement', date=2031, generator='G2'}]",
+            "G2 cannot retire before it has opened",
         ),
         ("generators.firms = {A = ['G1'], B = ['G1']}", "G1 already belongs to 'A'"),
         ("generators.strategies.G9 = 'markup'", "no firm is named 'G9'"),
@@ -202,3 +209,18 @@ def test_a_case_without_costs_has_tariffs_and_no_market(folder):
     assert "free.m: a market needs costs" in refusal("run", "free.m")
     result = market_sim.tariffs("free.m", "minmax")
     assert result.tariffs.charge.sum() == pytest.approx(result.summary["total_cost"])
+
+
+def test_settings_from_python_may_be_nested_or_numpy():
+    settings = load_scenario(
+        "pjm5", {"demand": {"scale": np.float32(1.5)}, "seed": np.int64(3)}
+    ).settings
+    assert (settings.demand.scale, settings.demand.growth, settings.seed) == (1.5, 0.05, 3)
+
+
+def test_a_dated_series_keeps_its_years_and_says_what_fills_the_others(folder):
+    (folder / "fuel.csv").write_text("year,G5 (factor)\n2031,1.5\n2032,2\n")
+    scenario = load_scenario("case.m", {"years": 4, "generators.fuel_prices": "fuel.csv"})
+    factors = [scenario.fuel_prices.year(year, 2030)[0, 0] for year in range(2030, 2034)]
+    assert factors == [1.5, 1.5, 2, 2]
+    assert any("use the data of 2031, 2031, 2032, 2032" in note for note in scenario.notes)

@@ -66,7 +66,7 @@ def test_an_hour_costs_what_the_source_tables_say(hour, case):
 def test_the_year_and_what_is_left_out(case):
     assert case.demand.by_row(case.demand.values).sum() == pytest.approx(37_655_799, abs=0.5)
     assert (case.demand.first_year, len(case.availability.rows)) == (2020, 80)
-    assert "212_CSP_1, 313_STORAGE_1, DC1" in " ".join(case.notes)
+    assert "left out: 212_CSP_1, DC1" in " ".join(case.notes)
 
 
 def test_a_copy_of_the_files_that_were_read_is_enough(case, tmp_path):

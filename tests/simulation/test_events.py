@@ -83,4 +83,35 @@ def test_tariffs_follow_at_the_next_review_and_a_retired_unit_stops_paying(run):
 
 def test_new_assets_pay_their_annuities_by_the_day(run):
     assert list(run.years.annuities) == pytest.approx([275 + 2 * 245, 365 + 730])
+    assert list(run.transcos.profit) == pytest.approx([-275, 0])  # its fee starts at the review
     assert_money_balances(run)
+
+
+def test_series_reach_the_units_that_events_add(tmp_path):
+    network = build([], [(1, 200, 20)], [(1, 100)])
+    network = with_columns(network, "generators", fuel=np.array(["gas"], dtype=object))
+    (tmp_path / "fuel.csv").write_text("fuel gas (factor)\n" + "3\n" * 8760)
+    (tmp_path / "wind.csv").write_text("Farm (pu)\n" + "0.2\n" * 8760)
+    new = {"kind": "new-generator", "date": 2030, "bus": 1, "max_mw": 100}
+    keys = {
+        "events": [new | {"price": 25, "fuel": "gas"}, new | {"name": "Farm"}],
+        "generators.fuel_prices": tmp_path / "fuel.csv",
+        "generators.availability": tmp_path / "wind.csv",
+    }
+    run = simulate(tmp_path, network, STEADY | keys)
+    assert run.years.price[0] == pytest.approx(60)
+    assert list(run.users.mwh / 8760) == pytest.approx([80, 0, 20, 100])
+
+
+def test_a_unit_pays_for_its_minimum_only_while_it_is_available(tmp_path):
+    network = build([], [(1, 200, 10), (1, 200, 30)], [(1, 150)])
+    (tmp_path / "half.csv").write_text("G1 (pu)\n" + "0\n1\n" * 4380)
+    keys = {"market.minimum_output": True, "generators.availability": tmp_path / "half.csv"}
+    run = simulate(tmp_path, with_columns(network, "generators", min_mw=[100.0, 0]), STEADY | keys)
+    assert run.users.production_cost[0] == pytest.approx(4380 * 150 * 10)
+
+
+def test_a_corridor_can_be_reinforced_after_its_first_line_retires(tmp_path):
+    network = build([(1, 2, 0.1, 60)], [(1, 200, 10), (2, 200, 30)], [(2, 100)])
+    keys = {"years": 2, "events": [{"kind": "retirement", "date": "2031-06-01", "line": "L1-2"}]}
+    assert list(simulate(tmp_path, network, STEADY | keys).projects.circuit) == ["L1-2#2", "L1-2#3"]

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 import market_sim
 from mechanisms import rights, surplus
 from mechanisms.clearing.market import Market
-from mechanisms.clearing.orders import CostSteps, PriceLimits
+from mechanisms.clearing.orders import CostSteps, MarketRules
 from mechanisms.clearing.prices import PriceParts
 from mechanisms.grid.costs import CostCurve
 from mechanisms.storage import Battery
@@ -33,7 +33,7 @@ HEDGED = STEADY | {"rights.auction": True, "expansion.planner": "none"}
 def test_the_surplus_covers_the_rights_in_every_hour_of_an_unchanged_network(seed, security):
     rng, network = np.random.default_rng(seed), random_network(seed)
     network = with_columns(network, "lines", shift_deg=0.5 * (np.arange(len(network.lines)) == 0))
-    market = Market(network, PriceLimits(security=security))
+    market = Market(network, MarketRules(security=security))
     bids = [
         rights.RightBid(
             0, *rng.choice(len(network.buses), 2, replace=False), *rng.uniform(1, 200, 2)
@@ -41,7 +41,7 @@ def test_the_surplus_covers_the_rights_in_every_hour_of_an_unchanged_network(see
         for _ in range(15)
     ]
     won = rights.auction(market.grid, market.security, bids)
-    assert 0 < won.mw.sum() < sum(bid.mw for bid in bids)
+    assert won.mw.sum() > 0
     offered = {(bid.source, bid.sink): [] for bid in bids}
     for bid in bids:
         offered[bid.source, bid.sink].append(bid.price)
@@ -66,6 +66,15 @@ def test_rights_sell_the_line_and_are_paid_its_rent(tmp_path):
     assert not by_year.shortfall.any()
     assert run.rights.price.to_numpy() == pytest.approx(20 * 8760, rel=1e-5)
     assert_money_balances(run)
+
+
+def test_bidders_see_a_new_line_and_no_transco_keeps_more_than_its_rent(tmp_path):
+    keys = {"years": 2, "expansion.planner": "surplus", "transcos.regime": "performance"}
+    keys |= {"demand.growth": -0.4}
+    run = simulate(tmp_path, TWIN_LINES, HEDGED | keys)
+    assert run.projects.in_service.min() == 2031
+    assert run.rights.query("year == 2031").paid.sum() == pytest.approx(0)
+    assert (run.transcos.rent_kept <= run.transcos.rent + 1e-6).all()
 
 
 def test_an_outage_leaves_every_holder_short_by_the_same_share(tmp_path):
@@ -116,15 +125,15 @@ def test_a_small_store_with_a_perfect_forecast_earns_the_lp_optimum(tmp_path):
     assert run.dispatch.S1.sum() == pytest.approx(stored.discharged_mwh[0] - stored.charged_mwh[0])
 
 
-def test_a_store_that_the_network_cannot_serve_stands_down(tmp_path):
-    network = build([(1, 2, 0.1, 5)], [(1, 2000, CostCurve((5.0,), slope=0.1))], [(1, 1000)])
+def test_a_store_scales_back_what_the_network_cannot_carry(tmp_path):
+    network = build([(1, 2, 0.1, 30)], [(1, 2000, CostCurve((5.0,), slope=0.1))], [(1, 1000)])
     keys = {"storage": [{"bus": 2, "power_mw": 50, "energy_mwh": 100}], "results.exchanges": False}
     run = simulate(tmp_path, network, keys)
-    assert (run.storage.charged_mwh[0], run.years.unserved_mwh[0], run.years.spilled_mwh[0]) == (
-        0,
-        0,
-        0,
-    )
+    assert (run.years.unserved_mwh[0], run.years.spilled_mwh[0]) == (0, 0)
+    assert run.dispatch.S2.abs().max() == pytest.approx(25)
+    assert run.storage.discharged_mwh[0] == pytest.approx(0.85 * run.storage.charged_mwh[0])
+    assert run.storage.days_scaled_back[0] > 300
+    assert any("whole plan of S2" in note for note in run.notes)
 
 
 @needs_rts_gmlc

@@ -49,8 +49,11 @@ def test_several_hours_can_be_weighted(tmp_path):
     assert run.tariffs.charge.sum() == pytest.approx(run.years.allowed_revenue[0])
 
 
-def test_a_power_flow_that_diverges_is_reported_with_what_stood_in(tmp_path):
-    network = build([(1, 2, 2.0, 900)], [(1, 900, 10)], [(2, 500)])
-    run = simulate(tmp_path, network, STEADY | {"tariffs.method": "circuit"})
+@pytest.mark.parametrize(("method", "reactance"), [("circuit", 2.0), ("zbus", 0.01)])
+def test_a_diverging_flow_or_singular_matrix_is_reported_with_its_stand_in(
+    method, reactance, tmp_path
+):
+    network = build([(1, 2, reactance, 900)], [(1, 900, 10)], [(2, 500)])
+    run = simulate(tmp_path, network, STEADY | {"tariffs.method": method})
     assert set(run.tariffs.used) == {"mw-mile"}
-    assert any("mw-mile was used in place of circuit" in note for note in run.notes)
+    assert any(f"mw-mile was used in place of {method}" in note for note in run.notes)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from market_sim.classroom.play.edges import NOTHING_MW
 from market_sim.classroom.play.rounds import Played
 from market_sim.classroom.play.stage import Json
 from mechanisms.arrays import Floats, ratio
+from mechanisms.clearing.edges import NOTHING_MW
 from mechanisms.clearing.orders import SELL
 from mechanisms.clearing.prices import average_price
 from mechanisms.ledger import ISO

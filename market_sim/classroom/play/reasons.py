@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from market_sim.classroom.play.edges import NOTHING_MW
 from market_sim.classroom.play.forms import users_of
 from market_sim.classroom.play.rounds import Played
 from market_sim.classroom.play.words import figure, megawatts, money
 from market_sim.classroom.seats import Seat
+from mechanisms.clearing.edges import NOTHING_MW
 from mechanisms.clearing.orders import SELL
 from mechanisms.contracts import ContractDay
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from agents.desk import Desk
 from agents.human import Decision
-from market_sim.classroom.play.edges import LowestPriceMarket
 from market_sim.classroom.play.stage import Stage
 from market_sim.simulation.trading import trade
 from market_sim.simulation.year_end import Decided
 from market_sim.simulation.year_start import Reviewed, hold_review
 from mechanisms.arrays import Floats
 from mechanisms.billing import TariffBills
+from mechanisms.clearing.edges import LowestPriceMarket
 from mechanisms.ledger import BUILDERS
 from mechanisms.metering import MarketDay, Period, Readings
 from mechanisms.surplus import shifter_term
@@ -81,8 +81,8 @@ def _open_year(stage: Stage) -> tuple[Decided, Reviewed]:
 def _trade(stage: Stage) -> Period:
     world, scenario = stage.world, stage.turn.scenario
     network, keys = world.operating, scenario.settings.market
-    desk = stage.cast.iso.desk = Desk(network, world.limits, scenario.settings.bilateral.rules)
-    desk.market = LowestPriceMarket(network, world.limits, exact_ties=True)
+    desk = stage.cast.iso.desk = Desk(network, world.rules, scenario.settings.bilateral.rules)
+    desk.market = LowestPriceMarket(network, world.rules, exact_ties=True)
     return Period(
         [trade(scenario, stage.cast, stage.conditions)],
         desk.market.grid,

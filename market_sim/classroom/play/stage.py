@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -53,7 +52,7 @@ class Stage:
             firm.strategy = Capped(firm.strategy, self.lesson.max_offer)
         if turn.state:
             # Agents change their memories in place, and an undo needs the stored ones again.
-            checkpoint.restore(self.model, deepcopy(turn.state["checkpoint"]))
+            checkpoint.restore(self.model, turn.state["checkpoint"])
         for project in self.world.projects:
             if project.in_service < self.year:
                 self.world.open_project(project)

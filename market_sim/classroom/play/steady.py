@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from market_sim.simulation.world import World
-from mechanisms.arrays import Floats, Ints
 from mechanisms.clearing.cleared import Cleared
 from mechanisms.expansion.outlook import Outcome, Outlook
 from mechanisms.expansion.projects import Grid
@@ -24,15 +23,12 @@ class SteadyWorld(World):
         if len(foreseen) > MOST_FORESEEN:
             foreseen.clear()
 
-    def typical_hours(self, forecast: YearHours) -> tuple[Ints, Floats]:
-        return np.zeros(1, dtype=np.intp), np.array([float(forecast.count)])
-
-    def outlook(self, forecast: YearHours, hours: Ints, weight: Floats) -> Outlook:
-        plain = super().outlook(forecast, hours, weight)
-        return _SharedOutlook(plain.conditions, weight, plain.limits, forecast.year, self.foreseen)
+    def outlook(self, forecast: YearHours) -> Outlook:
+        one_hour, weight = self.conditions(forecast, slice(1)), np.array([float(forecast.count)])
+        return _SharedOutlook(one_hour, weight, self.lossless, forecast.year, self.foreseen)
 
     def whole_year(self, forecast: YearHours) -> Outlook:
-        return self.outlook(forecast, *self.typical_hours(forecast))
+        return self.outlook(forecast)
 
 
 @dataclass(frozen=True, eq=False)

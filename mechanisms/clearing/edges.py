@@ -68,9 +68,9 @@ class LowestPriceMarket(Market):
             holds = np.where(steps.side == SELL, seller, buyer)
             tighten.at(bound, bus[steps.user[holds]], price[holds])
         shed_mw, spilled_mw = cleared.shed_mw[0], cleared.spilled_mw[0]
-        np.maximum.at(low, bus[shed_mw > NOTHING_MW], self.limits.cap)
-        np.minimum.at(high, bus[-pool.fixed_mw[0] - shed_mw > NOTHING_MW], self.limits.cap)
-        np.minimum.at(high, bus[spilled_mw > NOTHING_MW], self.limits.floor)
+        np.maximum.at(low, bus[shed_mw > NOTHING_MW], self.rules.cap)
+        np.minimum.at(high, bus[-pool.fixed_mw[0] - shed_mw > NOTHING_MW], self.rules.cap)
+        np.minimum.at(high, bus[spilled_mw > NOTHING_MW], self.rules.floor)
         low = np.where(np.isinf(low), np.minimum(high, 0.0), low)
         return np.minimum(low, lmp), np.maximum(high, lmp)  # the market's own prices always fit
 
