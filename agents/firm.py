@@ -7,7 +7,7 @@ import mesa
 import numpy as np
 
 from agents.participant import Participant
-from agents.strategies import Strategy, StrategyOptions
+from agents.strategies import Strategy, StrategyOptions, Truthful
 from mechanisms.arrays import Floats, Ints
 from mechanisms.clearing.cleared import Cleared
 from mechanisms.clearing.conditions import OrderSheet
@@ -41,13 +41,14 @@ class Firm(Participant):
         self.steps = np.flatnonzero(np.isin(costs.generator, units))
         self.capacity_mw = costs.mw[self.steps]
         self._highest = price_cap - 0.01  # an offer at the cap would be no better than shedding
+        self._units, self._steps = _as_slice(units), _as_slice(self.steps)
         self.learns = hasattr(strategy, "learn") and len(self.steps) > 0
 
     def offer(self, truthful: Orders, sheet: OrderSheet) -> None:
-        sheet.fix(self.units, truthful.fixed_mw[:, self.units])
+        sheet.fix(self._units, truthful.fixed_mw[:, self._units])
         if len(self.steps):
-            self.cost = truthful.steps.price[self.steps]
-            sheet.price(self.steps, self._checked(self.strategy.offer(self)))
+            self.cost = truthful.steps.price[self._steps].copy()
+            sheet.price(self._steps, self._checked(self.strategy.offer(self)))
 
     def offer_adjustments(self, sheet: AdjustmentSheet, costs: CostSteps, premium: float) -> None:
         """Its spare capacity up and its sales down, at a premium on marginal cost."""
@@ -117,15 +118,20 @@ class Firm(Participant):
         return float(day.margins[self.units].sum())
 
     def _checked(self, offer: object) -> Floats:
+        if offer is self.cost and isinstance(self.strategy, Truthful):
+            return self.cost
         price, steps = np.asarray(offer, dtype=float), len(self.steps)
-        if offer is not self.cost and not (
-            price.shape in ((steps,), (24, steps)) and np.abs(price).max() < 1e12
-        ):
+        if not (price.shape in ((steps,), (24, steps)) and np.abs(price).max() < 1e12):
             raise InputError(
                 f"it must give {self.name} a finite price for each of its {steps} steps, "
                 f"as an array of shape ({steps},) or (24, {steps}), and gave {offer!r:.80}",
                 place=f"strategy {type(self.strategy).__name__}",
             )
-        return (
-            price if offer is self.cost else np.minimum(price, np.maximum(self.cost, self._highest))
-        )
+        return np.minimum(price, np.maximum(self.cost, self._highest))
+
+
+def _as_slice(rows: Ints) -> slice | Ints:
+    """Neighbouring rows as a slice, which NumPy indexes several times faster."""
+    return (
+        slice(int(rows[0]), int(rows[-1]) + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
+    )

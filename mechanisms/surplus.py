@@ -70,7 +70,7 @@ def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Flo
         for row, bus in enumerate(sink_bus):
             share = mix[:, bus].T  # (sources, hours)
             mwh[row] += share @ taken[row]
-            surplus[row] += (share * (price[bus] - source_price)) @ taken[row]
+            surplus[row] += share @ (taken[row] * price[bus]) - (share * source_price) @ taken[row]
     source, sink = np.nonzero(mwh.T > NEGLIGIBLE_MW)
     return Exchanges(sources[source], sinks[sink], mwh[sink, source], surplus[sink, source])
 

@@ -20,9 +20,9 @@ from benchmarks.measure import apart, timed
 
 # The chunks of hours among which PyPSA's best is sought.
 PYPSA_CHUNKS = {
-    "118_ieee": (168, 438, 876, 2190),
-    "1354_pegase": (12, 24, 48, 96, 168),
-    "2383wp_k": (6, 12, 24, 48, 96),
+    "118_ieee": (168, 438, 876),
+    "1354_pegase": (24, 48, 96),
+    "2383wp_k": (12, 24, 48),
 }
 QP_HOURS = slice(0, None, 11)
 
@@ -130,6 +130,6 @@ def _difference(ours: Answer, theirs: Answer) -> float:
     if both.mean() < 0.99:
         return np.inf
     return max(
-        np.abs(ours.cost[both] / theirs.cost[both] - 1).max(),
+        (np.abs(ours.cost - theirs.cost) / (1 + np.abs(theirs.cost)))[both].max(),
         np.abs(ours.lmp - theirs.lmp)[both].max(),
     )

@@ -13,6 +13,7 @@ from mechanisms.grid.network import Network
 
 # Up to here a dense line-by-bus matrix is small, and faster than a sparse solve.
 DENSE_BUSES = 300
+_SOLVED_CELLS = 50_000  # SuperLU slows down once its right-hand sides outgrow the cache
 
 
 class Sensitivities:
@@ -47,7 +48,14 @@ class Sensitivities:
         """H times the injections, without the phase shifters: (..., buses) to (..., lines)."""
         if len(self.island) <= DENSE_BUSES:
             return injection_mw @ self._dense.T
-        return (self._angle_to_flow @ self._factors.solve(injection_mw.T[self._free])).T
+        angle = injection_mw.T[self._free].astype(float, copy=False)
+        for part in (
+            np.array_split(angle, 1 + angle.size // _SOLVED_CELLS, axis=-1)
+            if angle.ndim > 1
+            else [angle]
+        ):
+            part[:] = self._factors.solve(part)
+        return (self._angle_to_flow @ angle).T
 
     def outflow(self, flow_mw: Floats) -> Floats:
         """What the lines carry away from each bus: (..., lines) to (..., buses)."""

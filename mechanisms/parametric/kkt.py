@@ -105,12 +105,9 @@ class KktSystem:
     def _is_optimal(self, program: Program, point: Point, offset: Floats, width: Floats) -> Bools:
         x, multiplier = point
         reduced, activity = program.reduced_cost(x, multiplier), x @ program.matrix.T + offset
-        column_fails = (
-            ((reduced > PRICE_TOLERANCE) & (x > program.tolerance))
-            | ((reduced < -PRICE_TOLERANCE) & (x < width - program.tolerance))
-            | (x < -program.tolerance)
-            | (x > width + program.tolerance)
-        )
+        # A column is at its optimum if a step down its gradient, kept within bounds, leaves it put.
+        stepped = x - reduced * (program.tolerance / PRICE_TOLERANCE)
+        column_fails = np.abs(np.minimum(np.maximum(stepped, 0.0), width) - x) > program.tolerance
         row_fails = (np.abs(activity[:, self.binding] - self.target) > program.tolerance) | (
             self.sign * multiplier[:, self.binding] < -PRICE_TOLERANCE
         )

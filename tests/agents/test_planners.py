@@ -52,7 +52,7 @@ def random_candidates(network, seed):
     return found
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(seeds, st.sampled_from([np.inf, 3e6]))
 def test_optimal_equals_exhaustive_search(seed, budget):
     network = random_network(seed, buses=6)

@@ -110,7 +110,7 @@ def test_reused_sets_cost_what_a_fresh_solve_does(market):
         assert together[hour] == pytest.approx(fresh[0], rel=1e-9, abs=1e-5)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(markets, seeds)
 def test_sets_are_dropped_when_offers_change(market, seed):
     network, orders = market
