@@ -74,6 +74,8 @@ class Market:
         firm = None
         if whole.firm_mw is not None and taken_mw is not None:
             firm = Contracted(self.network.users_by_bus.sum(whole.firm_mw), taken_mw)
+        if self._lossy:  # contracts give way too, where nothing else can supply their losses
+            orders = replace(orders, fixed_mw=user_mw)
         dispatch, hours = None, np.arange(len(orders))
         if not (self._expects_shortage or self._lossy):
             dispatch = self._ordinary.dispatch(orders.steps, fixed_mw, firm)

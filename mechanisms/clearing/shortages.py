@@ -50,6 +50,9 @@ def explain(cleared: Cleared, orders: Orders, grid: Sensitivities) -> list[Short
         spare_mw += Grouping(user_island[steps.user], grid.islands).sum(
             steps.mw * (steps.side == side)
         )
+        if cleared.loss_coefficient is not None:
+            line_island = grid.island[network.lines.from_bus]
+            spare_mw -= side * Grouping(line_island, grid.islands).sum(cleared.loss_mw)
         unused_mw = (steps.mw - cleared.accepted_mw) * (steps.side == side)
         idle_mw = Grouping(network.user_bus[steps.user], len(network.buses)).sum(unused_mw)
         for hour, bus in np.argwhere(bus_mw > NOTICEABLE_MW):

@@ -45,6 +45,16 @@ def test_two_buses_in_closed_form():
     assert cleared.lmp[0] == pytest.approx([20, 20 * (1 + r * flow) / (1 - r * flow)])
 
 
+def test_a_contract_gives_way_when_nothing_can_supply_its_losses():
+    network = with_columns(
+        build([(1, 2, 0.1, 500)], [(1, 100, 20)], [(2, 100)]), "lines", resistance=0.05
+    )
+    orders = CostSteps.of(network).orders(network.loads.mw[None])
+    cleared = Market(network, LOSSY).clear(replace(orders, firm_mw=np.array([[100.0, -100.0]])))
+    assert cleared.shed_mw.sum() == pytest.approx(cleared.loss_mw.sum())
+    assert cleared.loss_mw.sum() > 4
+
+
 @settings(max_examples=15)
 @given(seeds, st.booleans(), st.booleans())
 def test_each_price_is_the_finite_difference_of_cost(seed, sloped, security):

@@ -1,0 +1,29 @@
+"""What an earlier release stored still opens whole. Add to tests/stored, and never change it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import market_sim
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_results_in_format_1_open_report_and_resume(tmp_path):
+    folder = shutil.copytree(STORED / "results-1", tmp_path / "results")
+    run = market_sim.load(folder)
+    assert {"years", "ledger", "tariffs", "lines"} <= {
+        name for name in run.tables if len(run[name])
+    }
+    assert run.years.surplus[0] / 8760 == pytest.approx(12488.25, abs=0.01)
+    assert Path(market_sim.report(folder)).stat().st_size > 0
+    resumed = market_sim.run(folder, settings={"years": 3}, resume=True)
+    assert "L1-2#2" in set(resumed.lines.query("year == 2032").line)  # it was under construction
+
+
+def test_a_game_in_format_1_gives_its_debrief(tmp_path):
+    file = shutil.copy(STORED / "game-1.sqlite", tmp_path)
+    debrief = market_sim.game(STORED / "lesson.toml", file, export=tmp_path / "debrief")
+    assert (debrief.summary["rounds"], debrief.summary["players"]) == (1, 1)
+    assert "Team 1" in (tmp_path / "debrief" / "players.csv").read_text()
