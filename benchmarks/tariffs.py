@@ -66,8 +66,12 @@ def timed_method(
     case: str, method: str, options: TariffOptions | None = None
 ) -> tuple[float, Tariffs]:
     base = base_for(case, method)
-    # Each run gets a fresh base, so that it factorises the network itself.
-    return timed(lambda: set_tariffs(method, replace(base, options=options or TariffOptions())))
+    # Each run gets a fresh base and network, so that it factorises the network itself.
+    return timed(
+        lambda: set_tariffs(
+            method, replace(base, network=replace(base.network), options=options or TariffOptions())
+        )
+    )
 
 
 def minmax_figures() -> Iterator[Figure]:

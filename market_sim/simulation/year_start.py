@@ -44,10 +44,13 @@ def hold_review(world: World, cast: Cast, year: int) -> Reviewed:
 def _set_tariffs(world: World, cast: Cast, forecast: YearHours, revenue: float) -> Reviewed:
     registered, choices = replace(world.grid, withheld=()), world.scenario.choices
     review = tariff_review(world, cast, registered, forecast)
-    reviewed = Reviewed(registered, {}, {}, review.tariffs("nodal")[0])
+    nodal = review.tariffs("nodal")
+    reviewed = Reviewed(registered, {}, {}, nodal[0])
     for method in choices.method, *choices.compare:
         if method.name not in reviewed.tariffs:
-            tariffs, reviewed.stand_ins[method.name] = review.tariffs(method.value)
+            tariffs, reviewed.stand_ins[method.name] = (
+                nodal if method.value == "nodal" else review.tariffs(method.value)
+            )
             reviewed.tariffs[method.name] = review.recovering(tariffs, revenue)
     cast.iso.bills = _bills(review.network, reviewed.tariffs[choices.method.name], forecast)
     return reviewed

@@ -1,6 +1,6 @@
 """DC power flow on MATPOWER's model, from one sparse factorisation."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -94,6 +94,12 @@ class Sensitivities:
     @cached_property
     def _dense(self) -> Floats:
         return self.rows(np.arange(len(self.mw_per_radian)))
+
+
+@lru_cache(maxsize=2)
+def shared_sensitivities(network: Network) -> Sensitivities:
+    """For the several steps that each need those of the same network, one after another."""
+    return Sensitivities(network)
 
 
 def _reactance(network: Network) -> Floats:
