@@ -1,7 +1,7 @@
 """Run a scenario."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from market_sim.recording.columns import Tables
 from market_sim.result import Result
 from market_sim.storage import files
 from market_sim.storage.folder import (
@@ -67,23 +68,22 @@ def simulate(scenario: Scenario, folder: ResultsFolder, progress: Progress | Non
     from market_sim.simulation.calendar import Calendar
     from market_sim.simulation.model import MarketModel
 
-    model = MarketModel(scenario)
     folder.begin(scenario)
     first, done = scenario.settings.start_year, finished_years(folder.path)
     end = first + scenario.settings.years
-    if done:
-        saved = folder.path / "years" / str(done[-1]) / CHECKPOINT
-        checkpoint.restore(model, files.read_versioned(saved, checkpoint.FORMAT_VERSION))
 
     def after_day(day: date) -> None:
         if progress:
             progress((day - date(first, 1, 1)).days + 1, (date(end, 1, 1) - date(first, 1, 1)).days)
 
-    Calendar(
-        model,
-        after_day,
-        lambda year, tables: folder.write_year(year, tables, checkpoint.checkpoint(model)),
-    ).run(range(first + len(done), end))
+    def after_year(year: int, tables: Tables) -> None:
+        folder.write_year(year, tables, checkpoint.checkpoint(model))
+
+    with closing(MarketModel(scenario)) as model:
+        if done:
+            saved = folder.path / "years" / str(done[-1]) / CHECKPOINT
+            checkpoint.restore(model, files.read_versioned(saved, checkpoint.FORMAT_VERSION))
+        Calendar(model, after_day, after_year).run(range(first + len(done), end))
 
 
 @contextmanager

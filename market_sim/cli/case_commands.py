@@ -17,7 +17,7 @@ def clear(
     security: Security = False,
     as_json: Json = False,
 ) -> None:
-    """Clear one hour: dispatch, prices and their parts, flows and rents."""
+    """Clear one hour: dispatch, prices, flows and rents."""
     from market_sim.cli.output import show
 
     show(
@@ -42,7 +42,7 @@ def surplus(
     security: Security = False,
     as_json: Json = False,
 ) -> None:
-    """One hour's surplus by exchange and by line, and the priority list."""
+    """Trace one hour's surplus, and rank the lines by rent."""
     from market_sim.cli.output import show
 
     result = market_sim.surplus(
@@ -123,7 +123,7 @@ def tariffs(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Share the cost of the lines by one method, or by several side by side."""
+    """Share the cost of the lines, by one method or several."""
     from market_sim.cli.output import show_tariffs
 
     result = market_sim.tariffs(

@@ -28,7 +28,7 @@ class Calendar:
         self.clock = simpy.Environment(initial_time=0)
 
     def run(self, years: range) -> None:
-        for change in self.model.scenario.changes:
+        for change in self.world.scenario.changes:
             self.clock.process(self._event(change))
         for project in self.world.projects:
             self.clock.process(self._construction(project))

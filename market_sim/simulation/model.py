@@ -30,24 +30,27 @@ class MarketModel(mesa.Model):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(rng=scenario.settings.seed)
-        self.scenario = scenario
         self.world = World(scenario)
         self.cast = create_agents(self, self.world)
         self._unmetered: list[MarketDay] = []
 
+    def close(self) -> None:
+        """Let go of the solvers and the year's hours, since Mesa keeps every model for ever."""
+        self.__dict__.clear()
+
     def open_year(self, year: int) -> None:
-        self.agents.do("reseed", self.scenario.settings.seed, year)
+        self.agents.do("reseed", self.world.scenario.settings.seed, year)
         self.cast.ledger.month = 1
-        self._hours = YearHours(self.scenario, year, is_forecast=False)
+        self._hours = YearHours(self.world.scenario, year, is_forecast=False)
         self._reviewed = hold_review(self.world, self.cast, year)
-        if self.scenario.settings.rights.auction:
+        if self.world.scenario.settings.rights.auction:
             self._rights = auction_rights(self.world, self.cast, year)
         for store in self.cast.stores:
             store.start_year()
         # A new market each year, so that nothing it learnt earlier could tell a resumed run apart.
         self._open_desk()
-        self._log = DayLog(self.scenario, self.world.operating, year)
-        self._month = self._year = Readings.zero(len(self.scenario.network.user_name))
+        self._log = DayLog(self.world.scenario, self.world.operating, year)
+        self._month = self._year = Readings.zero(len(self.world.scenario.network.user_name))
 
     def trade(self, day: date) -> None:
         world, first_hour = self.world, 24 * (day.timetuple().tm_yday - 1)
@@ -65,16 +68,16 @@ class MarketModel(mesa.Model):
             self._first_day, self._costs = day, conditions.costs
             self._is_registered = world.grid.base.user_in_service
         self.cast.ledger.month = day.month
-        self._unmetered.append(trade(self.scenario, self.cast, conditions))
+        self._unmetered.append(trade(self.world.scenario, self.cast, conditions))
 
     def _open_desk(self) -> None:
         self.cast.iso.desk = Desk(
-            self.world.operating, self.world.rules, self.scenario.settings.bilateral.rules
+            self.world.operating, self.world.rules, self.world.scenario.settings.bilateral.rules
         )
 
     def _meter(self) -> None:
-        iso, market = self.cast.iso, self.scenario.settings.market
-        reference = self.scenario.network.buses.row.get(market.reference_bus or "")
+        iso, market = self.cast.iso, self.world.scenario.settings.market
+        reference = self.world.scenario.network.buses.row.get(market.reference_bus or "")
         period = Period(
             self._unmetered,
             iso.desk.market.grid,
@@ -91,10 +94,10 @@ class MarketModel(mesa.Model):
         ledger, days = self.cast.ledger, self._hours.count / 24
         self._meter()
         self.cast.iso.bill(self._month, self.cast.transcos, last_day.day / days)
-        units = np.arange(len(annuity := self.scenario.unit_annuity))
+        units = np.arange(len(annuity := self.world.scenario.unit_annuity))
         ledger.post("annuity", units, BUILDERS, annuity * self._month.days_registered[units] / days)
         lines = self.world.grid.base.lines
-        for name in self.scenario.new_lines:
+        for name in self.world.scenario.new_lines:
             if lines.in_service[row := lines.row[name]]:
                 ledger.post(
                     "annuity",
@@ -111,7 +114,7 @@ class MarketModel(mesa.Model):
             upkeep = cast.finance.upkeep * project.candidate.capital_cost
             cast.ledger.post("upkeep", project.candidate.owner, BUILDERS, upkeep)
         tables = {}
-        if self.scenario.settings.rights.auction:
+        if self.world.scenario.settings.rights.auction:
             settled = settle_rights(cast, self._rights, log.buses.congestion, log.surplus)
             tables["rights"] = rights_table(log.network, self._rights, *settled)
         cast.iso.close_books(

@@ -103,8 +103,8 @@ def one_day(folder, network, keys):
     write_case(Case(network, folder, ()), folder / "network")
     model = MarketModel(load_scenario(folder / "network", keys | {"transcos.withholding": []}))
     model.open_year(2030)
-    conditions = model.world.conditions(YearHours(model.scenario, 2030, False), slice(24))
-    day, desk = trade(model.scenario, model.cast, conditions), model.cast.iso.desk
+    conditions = model.world.conditions(YearHours(model.world.scenario, 2030, False), slice(24))
+    day, desk = trade(model.world.scenario, model.cast, conditions), model.cast.iso.desk
     return Period([day], desk.market.grid, conditions.costs, network.user_in_service, None, 1e4)
 
 

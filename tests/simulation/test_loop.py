@@ -1,10 +1,13 @@
 """The whole loop on pjm5: markets, bills, tariffs, and lines that change the next year."""
 
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 import market_sim
+from market_sim.recording.days import DayLog
 from mechanisms import billing
 from mechanisms.errors import CheckError
 from tests.networks import CASES, random_network, seeds, shuffled
@@ -116,3 +119,13 @@ def test_nothing_depends_on_slack_bus_or_row_order(seed, tmp_path_factory):
     for name, key, column in ("accounts", "account", "balance"), ("tariffs", "user", "tariff"):
         values = [run[name].set_index(key)[column].to_dict() for run in (first, second)]
         assert values[0] == pytest.approx(values[1], rel=1e-6, abs=1e-2)
+
+
+def test_a_finished_run_holds_no_memory(tmp_path):
+    def logs():
+        gc.collect()
+        return sum(type(each) is DayLog for each in gc.get_objects())
+
+    before = logs()
+    market_sim.run("pjm5", tmp_path, STEADY | {"years": 1})
+    assert logs() <= before

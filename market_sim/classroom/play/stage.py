@@ -108,4 +108,4 @@ def staged(turn: Turn) -> Iterator[Stage]:
     try:
         yield stage
     finally:
-        stage.model.__dict__.clear()  # Mesa keeps every model for ever, and with it its solvers
+        stage.model.close()
