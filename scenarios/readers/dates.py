@@ -92,7 +92,7 @@ def _from_parts(table: InputTable) -> Ints:
     month = _whole(table, "month", 1, 12) if "month" in table else 1
     day = _whole(table, "day", 1, 31 if "month" in table else 366) if "day" in table else 1
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
+    days = months.astype("datetime64[D]") + (day - 1) * np.timedelta64(1, "D")
     if "month" in table:
         table.reject(days.astype("datetime64[M]") != months, "day", "is not a day of that month")
     return days.astype(np.intp) * DAY

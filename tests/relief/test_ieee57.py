@@ -81,7 +81,7 @@ def test_loss_aware_flows_are_the_papers_equations():
     limits, lines = loss_aware_limits(NETWORK, TRANSACTIONS), NETWORK.lines
     admittance = 1 / (lines.resistance + 1j * lines.reactance) / lines.tap
     incidence = np.eye(57)[lines.from_bus] - np.eye(57)[lines.to_bus]
-    angle = incidence @ np.linalg.pinv(incidence.T @ (-admittance.imag[:, None] * incidence))
+    angle = incidence @ np.linalg.pinv(incidence.T @ (-admittance.imag[:, None] * incidence), 1e-10)
     across = np.abs(incidence @ np.angle(limits.voltage))
     relieved = Auction(NETWORK, limits=limits).relieve(TRANSACTIONS, OFFERS)
     scheduled = angle[:, TRANSACTIONS.bus] @ relieved.leg_mw[0]
