@@ -33,13 +33,14 @@ class Bases:
             self._passes = 2
         multiplier = -program.price[marginal] @ inverse
         reduced = program.price + multiplier @ rows
+        rounding = max(PRICE_TOLERANCE, 1e-13 * np.abs(multiplier).max(initial=0.0))
         # Where the multipliers are indifferent, keep the solver's choice of bound.
-        is_full = np.where(np.abs(reduced) > PRICE_TOLERANCE, reduced < 0, 2 * x > width)
+        is_full = np.where(np.abs(reduced) > rounding, reduced < 0, 2 * x > width)
         is_full[marginal] = False
         low, high = program.low[binding], program.high[binding]
         activity = rows @ x + offset[binding]
         is_nearer_high = high - activity < activity - low
-        at_high = np.where(np.abs(multiplier) > PRICE_TOLERANCE, multiplier > 0, is_nearer_high)
+        at_high = np.where(np.abs(multiplier) > rounding, multiplier > 0, is_nearer_high)
 
         self._make_room(slot, size, len(offset))
         self._is_full[slot], self._inverse[slot, :size, :size] = is_full, inverse
