@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -45,10 +46,11 @@ def run(
     to `out`, by default a new folder under `results/`. `progress` is called with the days done and
     the days in all.
     """
-    with _as_path(scenario) as source:
+    with _as_path(scenario) as (source, notes):
         if is_study(source):
             raise InputError("this is a study; run it with `market-sim study`", source)
         loaded = load_scenario(source, settings)
+        loaded = replace(loaded, notes=(*notes, *loaded.notes))
         if out is None and resume and (Path(source) / MANIFEST).is_file():
             out = source
         folder = default_folder(loaded.name, resume) if out is None else Path(out)
@@ -87,11 +89,12 @@ def simulate(scenario: Scenario, folder: ResultsFolder, progress: Progress | Non
 
 
 @contextmanager
-def _as_path(scenario: Any) -> Iterator[str | Path]:
-    """A network object becomes plain tables, which the results folder can keep."""
+def _as_path(scenario: Any) -> Iterator[tuple[str | Path, tuple[str, ...]]]:
+    """A network object becomes plain tables, which the results can keep, and notes on it."""
     if isinstance(scenario, str | Path):
-        yield scenario
+        yield scenario, ()
         return
     with TemporaryDirectory() as scratch:
-        write_case(read_case(scenario), Path(scratch, "network"))
-        yield Path(scratch, "network")
+        case = read_case(scenario)
+        write_case(case, Path(scratch, "network"))
+        yield Path(scratch, "network"), case.notes

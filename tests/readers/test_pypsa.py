@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import market_sim
 from scenarios.readers.cases import read_case
 from scenarios.writers.cases import write_case
 from tests.readers.support import assert_same_network, least_cost, refusal
@@ -53,6 +54,17 @@ def test_cost_and_prices_equal_pypsas_in_every_snapshot(source):
         total += cost
     assert np.ptp(source.buses_t.marginal_price.to_numpy(), axis=1).max() > 10
     assert total == pytest.approx(source.objective, rel=1e-9)
+
+
+def test_a_run_of_the_object_has_pypsas_prices_and_names_what_is_left_out(source, tmp_path):
+    source.optimize(log_to_console=False, include_objective_constant=False)
+    theirs = source.buses_t.marginal_price
+    source.add("Link", "cable", bus0="a", bus1="c", p_nom=10)
+    run = market_sim.run(source, tmp_path, {"market.minimum_output": True})
+    ours = run.prices.set_index("time").loc[theirs.index, theirs.columns]
+    np.testing.assert_allclose(ours, theirs, atol=1e-6)
+    assert run.years.production_cost[0] == pytest.approx(source.objective * 8760 / 4, rel=1e-9)
+    assert any("cable" in note for note in run.notes)
 
 
 def test_files_equal_the_object_and_survive_conversion(source, tmp_path):
