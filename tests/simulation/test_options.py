@@ -161,6 +161,7 @@ def test_the_ledger_closes_with_everything_on(tmp_path):
     }
     run = market_sim.run(CASES / "six_bus_circuit.m", tmp_path, keys)
     assert_money_balances(run)
+    assert any("capacity that contracts also use" in note for note in run.notes)
     year = run.years.iloc[0]
     assert (
         min(
