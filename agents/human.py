@@ -115,6 +115,5 @@ class HumanTransco(Human, Transco):
 
     def _own_circuits(self, grid: Grid, line: str) -> list[str]:
         lines = grid.network.lines
-        ends = np.sort([lines.from_bus, lines.to_bus], axis=0).T
-        is_parallel = (ends == ends[lines.row[line]]).all(axis=1) & np.isfinite(lines.limit_mw)
+        is_parallel = lines.beside(lines.row[line]) & np.isfinite(lines.limit_mw)
         return list(lines.name[is_parallel & (lines.owner == self.name)])

@@ -97,15 +97,5 @@ class Watchlist:
     def _parallel(self, line: int) -> list[int]:
         """The line itself, and then the others in service between its buses."""
         lines = self.grid.network.lines
-        ends = lines.from_bus[line], lines.to_bus[line]
-        along, against = (
-            (lines.from_bus == a) & (lines.to_bus == b) for a, b in (ends, ends[::-1])
-        )
-        return [
-            line,
-            *(
-                k
-                for k in np.flatnonzero((along | against) & lines.in_service).tolist()
-                if k != line
-            ),
-        ]
+        corridor = np.flatnonzero(lines.beside(line) & lines.in_service).tolist()
+        return [line, *(k for k in corridor if k != line)]

@@ -87,9 +87,7 @@ class Outcome:
         cleared, network = self.cleared, self.grid.network
         lines, limits = network.lines, cleared.limits
         start, end = network.buses.row[candidate.from_bus], network.buses.row[candidate.to_bus]
-        joins = (lines.from_bus + lines.to_bus == start + end) & (
-            (lines.from_bus == start) | (lines.from_bus == end)
-        )
+        joins = lines.joining(start, end)
         after_outage = limits.outage != INTACT
         if candidate.kind == "uprating":
             worth = np.abs(cleared.shadow_price) @ joins[limits.line]

@@ -28,7 +28,6 @@ class Contingencies:
         factor[np.abs(factor) < 1e-10] = 0.0
         np.fill_diagonal(factor, 0.0)
         self.factor = factor  # (lines, outages): the share of the lost flow that each line takes
-        self.is_outage = lines.in_service & ~self.splits
         rating_mw = np.where(
             np.isnan(lines.emergency_limit_mw),
             emergency_factor * lines.limit_mw,

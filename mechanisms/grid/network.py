@@ -40,6 +40,15 @@ class Lines(Table):
     owner: Names = column(object, "Transco")
     in_service: Bools = column(bool, True)
 
+    def joining(self, bus: int, other: int) -> Bools:
+        """Which lines run between two buses, in either direction."""
+        along = (self.from_bus == bus) & (self.to_bus == other)
+        return along | ((self.from_bus == other) & (self.to_bus == bus))
+
+    def beside(self, line: int) -> Bools:
+        """Which lines share a line's corridor, itself included."""
+        return self.joining(self.from_bus[line], self.to_bus[line])
+
 
 @dataclass(frozen=True, eq=False)
 class Generators(Table):

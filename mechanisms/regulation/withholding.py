@@ -20,6 +20,5 @@ def tight_corridors(outcome: Outcome, owner: str, least_loading: float) -> list[
         -outcome.line_rent[tight].round(3),
     )
     merit = tight[np.lexsort(keys)]
-    ends = np.sort([lines.from_bus, lines.to_bus], axis=0).T
-    corridors = (tuple(lines.name[is_own & (ends == ends[k]).all(axis=1)]) for k in merit)
+    corridors = (tuple(lines.name[is_own & lines.beside(k)]) for k in merit)
     return list(dict.fromkeys(corridors))

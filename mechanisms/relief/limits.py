@@ -6,9 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from mechanisms.arrays import Floats, Ints, Names
+from mechanisms.grid.contingencies import OVERLOAD_MW
 from mechanisms.grid.sensitivities import Sensitivities
-
-OVERLOAD_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
