@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.errors import InputError, listing
 from mechanisms.grid.network import Network
 
@@ -23,20 +23,11 @@ class Sensitivities:
     """
 
     def __init__(self, network: Network) -> None:
-        lines, buses = network.lines, len(network.buses)
-        self.network = network
+        lines, self.network = network.lines, network
         self.mw_per_radian = network.base_mva * lines.in_service / _reactance(network)
-        rows = np.flatnonzero(lines.in_service)
-        ends = (np.tile(rows, 2), np.concatenate([lines.from_bus[rows], lines.to_bus[rows]]))
-        signs = np.repeat([1.0, -1.0], len(rows))
-        self.incidence = sparse.csr_array((signs, ends), shape=(len(lines), buses))
-        self._bus_by_line = self.incidence.T.tocsr()
-        self.islands, island = connected_components(self._bus_by_line @ self.incidence)
-        self.island: Ints = island.astype(np.intp)
-        self.slack = _slack_buses(network, self.island)
-        self._free = np.setdiff1d(np.arange(buses), self.slack)
-        self._angle_to_flow = sparse.diags_array(self.mw_per_radian) @ self.incidence[:, self._free]
-        self._factors = _factorise(network, self.incidence[:, self._free].T @ self._angle_to_flow)
+        self._wiring = wiring = _wiring_of(network, self.mw_per_radian)
+        self.incidence, self.slack = wiring.incidence, wiring.slack
+        self.islands, self.island = wiring.islands, wiring.island
 
     def flows(self, injection_mw: Floats) -> Floats:
         """From-to flows with the phase shifters' effect: (..., buses) to (..., lines)."""
@@ -48,23 +39,24 @@ class Sensitivities:
         """H times the injections, without the phase shifters: (..., buses) to (..., lines)."""
         if len(self.island) <= DENSE_BUSES:
             return injection_mw @ self._dense.T
-        angle = injection_mw.T[self._free].astype(float, copy=False)
+        wiring = self._wiring
+        angle = injection_mw.T[wiring.free].astype(float, copy=False)
         for part in (
             np.array_split(angle, 1 + angle.size // _SOLVED_CELLS, axis=-1)
             if angle.ndim > 1
             else [angle]
         ):
-            part[:] = self._factors.solve(part)
-        return (self._angle_to_flow @ angle).T
+            part[:] = wiring.factors.solve(part)
+        return (wiring.angle_to_flow @ angle).T
 
     def outflow(self, flow_mw: Floats) -> Floats:
         """What the lines carry away from each bus: (..., lines) to (..., buses)."""
-        return (self._bus_by_line @ flow_mw.T).T
+        return (self._wiring.bus_by_line @ flow_mw.T).T
 
     def potential(self, line_weight: Floats) -> Floats:
         """The weighted sum of H's rows: (..., lines) to (..., buses)."""
-        potential = np.zeros((*line_weight.shape[:-1], len(self.island)))
-        potential.T[self._free] = self._factors.solve(self._angle_to_flow.T @ line_weight.T)
+        wiring, potential = self._wiring, np.zeros((*line_weight.shape[:-1], len(self.island)))
+        potential.T[wiring.free] = wiring.factors.solve(wiring.transposed @ line_weight.T)
         return potential
 
     def rows(self, lines: Ints) -> Floats:
@@ -112,23 +104,51 @@ def _reactance(network: Network) -> Floats:
     return np.where(lines.in_service, lines.reactance * lines.tap, 1.0)
 
 
-def _slack_buses(network: Network, island: Ints) -> Ints:
-    """Each island's reference bus, or its first bus where it has none."""
-    preferred = np.argsort(~network.buses.is_reference, kind="stable")
-    return preferred[np.unique(island[preferred], return_index=True)[1]]
+class _Wiring:
+    """The factorisation, which no limit, unit or load changes.
 
+    It is made from the bytes of arrays, since those can be the keys of a cache.
+    """
 
-def _factorise(network: Network, susceptance: sparse.sparray) -> sparse.linalg.SuperLU:
-    try:
-        return splu(
-            sparse.csc_array(susceptance),
+    def __init__(self, joined: bytes, mw_per_radian: bytes, is_reference: bytes) -> None:
+        line, start, end = np.frombuffer(joined, np.intp).reshape(3, -1)
+        weight, preferred = np.frombuffer(mw_per_radian), np.frombuffer(is_reference, bool)
+        signs, ends = np.repeat([1.0, -1.0], len(line)), (np.tile(line, 2), np.append(start, end))
+        self.incidence = sparse.csr_array((signs, ends), shape=(len(weight), len(preferred)))
+        self.bus_by_line = self.incidence.T.tocsr()
+        self.islands, island = connected_components(self.bus_by_line @ self.incidence)
+        self.island: Ints = island.astype(np.intp)
+        self.slack = _slack_buses(preferred, self.island)
+        self.free = np.setdiff1d(np.arange(len(preferred)), self.slack)
+        self.angle_to_flow = sparse.diags_array(weight) @ self.incidence[:, self.free]
+        self.transposed = self.angle_to_flow.T
+        self.factors = splu(
+            sparse.csc_array(self.incidence[:, self.free].T @ self.angle_to_flow),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0.01,
             options={"SymmetricMode": True},
         )
+
+
+_recent_wiring = lru_cache(maxsize=4)(_Wiring)
+
+
+def _wiring_of(network: Network, mw_per_radian: Floats) -> _Wiring:
+    lines = network.lines
+    rows = np.flatnonzero(lines.in_service)
+    joined = np.array([rows, lines.from_bus[rows], lines.to_bus[rows]], dtype=np.intp)
+    try:
+        return _recent_wiring(
+            joined.tobytes(), mw_per_radian.tobytes(), network.buses.is_reference.tobytes()
+        )
     except RuntimeError:
-        negative = network.lines.name[network.lines.reactance < 0]
         raise InputError(
             "negative reactances cancel the others, so the flows are undefined",
-            place=f"line {listing(negative)}",
+            place=f"line {listing(lines.name[lines.reactance < 0])}",
         ) from None
+
+
+def _slack_buses(is_reference: Bools, island: Ints) -> Ints:
+    """Each island's reference bus, or its first bus where it has none."""
+    preferred = np.argsort(~is_reference, kind="stable")
+    return preferred[np.unique(island[preferred], return_index=True)[1]]
