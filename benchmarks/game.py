@@ -1,8 +1,9 @@
 """Many players bid at once on loopback: is any bid lost, and how soon do results reach them?
 
-python -m benchmarks.game [--players 200] [--rounds 3] [LESSON ...]
+python -m benchmarks.game [--players 200] [--rounds 3] [--pause 1] [LESSON ...]
 
-Each player holds a long poll open, as a phone does. The server is killed after the last bids are
+Each player holds a long poll open, as a phone does. The server works on the bids during the pause
+before the close, so `--pause 0` is the hardest case. It is killed after the last bids are
 acknowledged, and those are then looked for in its file. Exits with 1 if a target is missed.
 """
 
@@ -12,6 +13,7 @@ import json
 import sqlite3
 import sys
 import time
+from collections.abc import Awaitable
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -56,7 +58,8 @@ def own_bid(view: Json, player: int) -> Json:
 
 
 class Class:
-    def __init__(self, game: Served, server: psutil.Process) -> None:
+    def __init__(self, game: Served, server: psutil.Process, pause: float) -> None:
+        self.pause = pause
         self.game, self.server, self.port = game, server, int(game.url.rpartition(":")[2])
         self.acknowledged: dict[tuple[int, int], Json] = {}
         self.bid_seconds: list[float] = []
@@ -66,12 +69,24 @@ class Class:
     async def play(self, players: int, rounds: int) -> None:
         self.tokens = [self.game.join(f"Player {number}").key for number in range(players)]
         for number in range(1, rounds + 1):
-            await self.close(number, await self.bid(number))
-        await self.bid(rounds + 1)
+            views = await self.open(number)
+            polls = asyncio.gather(
+                *(
+                    ask(self.port, token, "GET", f"seat?after={view['version']}")
+                    for token, view in zip(self.tokens, views, strict=True)
+                )
+            )
+            await asyncio.sleep(1)  # until they all wait
+            await self.bid(number, views)
+            await asyncio.sleep(self.pause)
+            await self.close(number, polls)
+        await self.bid(rounds + 1, await self.open(rounds + 1))
 
-    async def bid(self, number: int) -> list[Json]:
+    async def open(self, number: int) -> list[Json]:
         await ask(self.port, self.game.teacher.key, "POST", f"rounds/{number}/open")
-        views = await asyncio.gather(*(ask(self.port, key, "GET", "seat") for key in self.tokens))
+        return await asyncio.gather(*(ask(self.port, key, "GET", "seat") for key in self.tokens))
+
+    async def bid(self, number: int, views: list[Json]) -> None:
         self.markets, start = views[-1]["market"], time.perf_counter()
         answers = await asyncio.gather(
             *(
@@ -81,16 +96,8 @@ class Class:
         )
         self.bid_seconds.append(time.perf_counter() - start)
         self.acknowledged |= {(number, n): each["values"] for n, each in enumerate(answers, 1)}
-        return views
 
-    async def close(self, number: int, views: list[Json]) -> None:
-        polls = asyncio.gather(
-            *(
-                ask(self.port, token, "GET", f"seat?after={view['version']}")
-                for token, view in zip(self.tokens, views, strict=True)
-            )
-        )
-        await asyncio.sleep(1)  # until they all wait
+    async def close(self, number: int, polls: Awaitable[list[Json]]) -> None:
         start, used = time.perf_counter(), sum(self.server.cpu_times()[:2])
         await ask(self.port, self.game.teacher.key, "POST", f"rounds/{number}/clear")
         results = [view["results"][-1] for view in await polls]
@@ -107,11 +114,11 @@ def lost_bids(file: Path, acknowledged: dict[tuple[int, int], Json]) -> int:
     return sum(kept.get(key) != values for key, values in acknowledged.items())
 
 
-def measure(lesson: str, players: int, rounds: int) -> bool:
+def measure(lesson: str, players: int, rounds: int, pause: float) -> bool:
     with TemporaryDirectory() as scratch:
         file = Path(scratch, "game.sqlite")
         with command(lesson, "--file", file) as (process, game, _):
-            run = Class(game, psutil.Process(process.pid))
+            run = Class(game, psutil.Process(process.pid), pause)
             asyncio.run(run.play(players, rounds))
         lost = lost_bids(file, run.acknowledged)
     print(
@@ -127,10 +134,11 @@ def main() -> None:
     parser.add_argument("lessons", nargs="*", default=["congestion"])
     parser.add_argument("--players", type=int, default=200)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--pause", type=float, default=1.0, help="seconds from last bid to close")
     given = parser.parse_args()
     print("| lesson | players | markets | bids lost | all bids, s | results, s | server CPU, s |")
     print("| --- " * 7 + "|")
-    met = [measure(lesson, given.players, given.rounds) for lesson in given.lessons]
+    met = [measure(lesson, given.players, given.rounds, given.pause) for lesson in given.lessons]
     sys.exit(0 if all(met) else 1)
 
 

@@ -77,12 +77,18 @@ class Session:
         if values != self.sent(player):
             self.store.save(bids={(number, player.id): Bid(market, seat, values)})
 
-    def prepare(self) -> None:
-        """All of a round's work that needs no bid, so that the close is quick."""
-        script = self.script(self.status.round)
-        for market in self.roster.markets if self.rounds_left else ():
+    def work_ahead(self, market: int) -> None:
+        """Do now what opening or clearing the round would ask of a market. Nothing shows of it."""
+        if self.status.phase in ("open", "paused"):
+            self._outcome(market)
+        elif self.rounds_left:
+            script = self.script(self.status.round)
             self.referee.opening(market, script, self._state(market))
             self.referee.yardstick("truthful", market, script)
+
+    def prepare(self) -> None:
+        for market in self.roster.markets:
+            self.work_ahead(market)
 
     def open(self, number: int) -> None:
         self._require(number, "waiting")
@@ -157,14 +163,11 @@ class Session:
         decisions = {seat: decision(values) for seat, (_, values) in standing.items()}
         script = self.script(self.status.round)
         outcome = self.referee.outcome(market, script, self._state(market), decisions)
+        seats = dict(outcome["seats"])  # the referee keeps its own
         for seat, (source, values) in standing.items():
-            choices = [
-                [asset.title, field.label, field.truthful, values[field.key]]
-                for asset in self.form(players[seat]).assets
-                for field in asset.fields
-            ]
-            outcome["seats"][seat] |= {"player": players[seat].id, "source": source, "bid": choices}
-        return outcome
+            bid = self.form(players[seat]).beside_truth(values)
+            seats[seat] = seats[seat] | {"player": players[seat].id, "source": source, "bid": bid}
+        return outcome | {"seats": seats}
 
     def _state(self, market: int) -> Json | None:
         before = self.records.outcomes.get(self.status.round - 1, [])

@@ -6,7 +6,7 @@ import signal
 import socket
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from threading import Timer, main_thread
+from threading import Event, Timer, main_thread
 
 import openpyxl
 import psutil
@@ -53,6 +53,15 @@ def test_updates_are_live_and_the_timer_clears_the_round(game, clock):
     assert next_view(game.teacher, "console", ann.bid)["players"][0]["has_sent"]
     view = next_view(ann, "seat", lambda: setattr(clock, "now", clock.now + 30))
     assert (view["phase"], view["results"][0]["profit"]) == ("waiting", pytest.approx(1225))
+
+
+def test_the_server_works_on_a_bid_before_the_close(game, monkeypatch):
+    ann, worked = game.join("Ann"), Event()
+    game.act(1, "open")
+    bids = game.session.records.bids
+    monkeypatch.setattr(game.session, "work_ahead", lambda market: bids and worked.set())
+    ann.bid(raised(1)).raise_for_status()
+    assert worked.wait(10)
 
 
 def test_a_round_that_fails_on_time_is_paused_and_the_teacher_told(game, clock, monkeypatch):

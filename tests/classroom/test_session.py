@@ -5,12 +5,14 @@ import sqlite3
 from contextlib import closing
 from copy import deepcopy
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from pytest import approx
 
 from market_sim import InputError, MarketSimError
 from market_sim.classroom.lesson import load_lesson
+from market_sim.classroom.play import referee
 from market_sim.classroom.records import RefusedError
 from market_sim.classroom.saving import default_file, opened
 from market_sim.classroom.scores import leaderboard
@@ -138,12 +140,35 @@ def test_undo_restores_the_round_with_its_bids_and_what_bots_had_learnt():
         before, scores = deepcopy(session.records.outcomes[3]), leaderboard(session)
         session.open(4)
         bid(session, ann, {})
+        session.prepare()
         session.undo(3)
         assert (session.status.round, session.status.phase) == (3, "paused")
         assert leaderboard(session) != scores
         assert (4, ann.id) not in session.records.bids
         session.clear(3)
         assert (session.records.outcomes[3], leaderboard(session)) == (before, scores)
+
+
+@pytest.mark.parametrize(
+    ("change", "price"),
+    [
+        (lambda session, bo: None, 35),
+        (lambda session, bo: bid(session, bo, {"price:1": 40}), 40),
+        (lambda session, bo: session.shock(1, Round(demand=0.5)), 10),
+        (lambda session, bo: session.roster.remove(bo.id), 20),
+    ],
+)
+def test_work_done_ahead_is_used_only_if_nothing_has_changed(session, monkeypatch, change, price):
+    _, bo = joined(session, "Ann", "Bo")
+    session.open(1)
+    bid(session, bo, {"price:1": 35})
+    session.work_ahead(1)
+    assert not session.records.outcomes
+    change(session, bo)
+    monkeypatch.setattr(referee, "play", plays := Mock(wraps=referee.play))
+    session.clear(1)
+    assert session.records.outcomes[1][0]["board"]["average_price"] == approx(price)
+    assert plays.called == (price != 35)
 
 
 def test_a_command_for_another_round_changes_nothing(session):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from agents.human import Decision
 from market_sim.classroom.play.words import figure
@@ -34,7 +35,7 @@ class Form:
     goal: str
     assets: tuple[Asset, ...]
 
-    @property
+    @cached_property
     def fields(self) -> dict[str, Field]:
         return {field.key: field for asset in self.assets for field in asset.fields}
 
@@ -57,6 +58,14 @@ class Form:
         truthful = {key: field.truthful for key, field in self.fields.items()}
         kept = {key: value for key, value in earlier.items() if key in truthful}
         return truthful if self.fault(truthful | kept) else truthful | kept
+
+    def beside_truth(self, values: Values) -> list[list]:
+        """For each field: its asset, its label, the true figure and the chosen one."""
+        return [
+            [asset.title, field.label, field.truthful, values[field.key]]
+            for asset in self.assets
+            for field in asset.fields
+        ]
 
 
 def decision(values: Mapping[str, float]) -> Decision:

@@ -38,6 +38,7 @@ class Referee:
         self._yardsticks: dict[tuple[str, ...], Json] = {}
         self._foreseen: Foreseen = {}
         self._openings: dict[tuple[str, ...], Opening] = {}
+        self._latest: dict[int, tuple[tuple, Json]] = {}  # by market: what was asked, and found
 
     def opening(self, market: int, script: Script, state: Json | None) -> Opening:
         turn = self._turn(market, script, state)
@@ -52,12 +53,11 @@ class Referee:
     def outcome(
         self, market: int, script: Script, state: Json | None, decisions: Mapping[str, Decision]
     ) -> Json:
-        plan = self.opening(market, script, state).plan
-        turn = replace(self._turn(market, script, state), plan=plan)
-        found = _outcome(turn, decisions, set(decisions))
-        for seat, statement in self.yardstick("truthful", market, script)["seats"].items():
-            found["seats"][seat]["truthful_profit"] = statement["profit"]
-        return found
+        """A market is played again only if something has changed since it last was."""
+        asked = script, state, decisions
+        if market not in self._latest or self._latest[market][0] != asked:
+            self._latest[market] = asked, self._scored(market, *asked)
+        return self._latest[market][1]
 
     def yardstick(self, kind: Yardstick, market: int, script: Script) -> Json:
         """Everyone bids true costs, and Transcos build the ISO's plan and withhold nothing.
@@ -73,6 +73,16 @@ class Referee:
             )
             self._yardsticks[key] = _outcome(turn, _truthful(scenario), set())
         return self._yardsticks[key]
+
+    def _scored(
+        self, market: int, script: Script, state: Json | None, decisions: Mapping[str, Decision]
+    ) -> Json:
+        plan = self.opening(market, script, state).plan
+        turn = replace(self._turn(market, script, state), plan=plan)
+        found = _outcome(turn, decisions, set(decisions))
+        for seat, statement in self.yardstick("truthful", market, script)["seats"].items():
+            found["seats"][seat]["truthful_profit"] = statement["profit"]
+        return found
 
     def _turn(self, market: int, script: Script, state: Json | None) -> Turn:
         if state is None and script[1:]:

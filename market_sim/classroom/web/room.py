@@ -16,21 +16,21 @@ from market_sim.classroom.web.live import Channel
 from market_sim.classroom.web.views import Views
 from mechanisms.errors import MarketSimError
 
-TICK_SECONDS = 0.05
+TICK_SECONDS, BREATH_SECONDS = 0.05, 0.001
 
 
 class Room:
     def __init__(self, session: Session, join_url: str, is_local: bool) -> None:
         self.session, self.views = session, Views(session, join_url, is_local)
         self.guesses = Guesses(session.store.clock)
-        # A bid or a new player wakes only the teacher's screens, and not every phone.
         self.students, self.teacher = Channel(), Channel()
         self.problem: str | None = None  # why the timer could not clear the round
+        self._unprepared = set(session.roster.markets)  # changed since they were worked ahead
 
     @contextmanager
     def changing(self) -> Iterator[Session]:
         yield self.session
-        self.problem = None
+        self.problem, self._unprepared = None, set(self.session.roster.markets)
         self.views.refresh()
         self.students.publish()
         self.teacher.publish()
@@ -49,8 +49,13 @@ class Room:
                 raise RefusedError("That is not this game's code.", 403)
         player = roster.join(name)
         self.views.refresh()
-        self.teacher.publish()
+        self.heard_from(player)
         return player
+
+    def heard_from(self, player: Player) -> None:
+        """A bid or a new player wakes only the teacher's screens, and not every phone."""
+        self._unprepared.add(player.market)
+        self.teacher.publish()
 
     def player(self, request: Request) -> Player:
         if not (player := self.session.roster.with_token(_bearer(request))):
@@ -58,10 +63,15 @@ class Room:
         return player
 
     async def keep_time(self, should_stop: Callable[[], bool]) -> None:
+        """Clear a round when it is due, and use the time until then to make that quick."""
         while not should_stop():
             if self.session.is_due and not self.problem:
                 self._clear_on_time()
-            await asyncio.sleep(TICK_SECONDS)
+            elif self._unprepared:
+                # One market between requests. Whatever fails here fails again at the close.
+                with suppress(Exception):
+                    self.session.work_ahead(self._unprepared.pop())
+            await asyncio.sleep(BREATH_SECONDS if self._unprepared else TICK_SECONDS)
         self.students.close()
         self.teacher.close()
 

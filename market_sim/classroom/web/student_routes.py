@@ -40,6 +40,7 @@ async def seat(request: Request, room: TheRoom, after: str = "") -> JSONResponse
 
 @router.put("/rounds/{number}/bid")
 async def bid(number: int, bidding: Bidding, request: Request, room: TheRoom) -> JSONResponse:
-    room.session.bid(room.player(request), number, bidding.market, bidding.seat, bidding.values)
-    room.teacher.publish()
+    player = room.player(request)
+    room.session.bid(player, number, bidding.market, bidding.seat, bidding.values)
+    room.heard_from(player)
     return JSONResponse({"values": bidding.values})

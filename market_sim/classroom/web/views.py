@@ -1,12 +1,14 @@
 """What each screen is sent. Nothing reaches a browser that is not picked out here."""
 
+from collections import defaultdict
 from dataclasses import asdict
+from functools import cached_property
 
 import segno
 
 from market_sim.classroom.play.stage import Json
 from market_sim.classroom.records import Player
-from market_sim.classroom.scores import leaderboard
+from market_sim.classroom.scores import leaderboard, results
 from market_sim.classroom.seats import buses_of
 from market_sim.classroom.session import Session
 from market_sim.classroom.web.layout import network_map
@@ -30,19 +32,15 @@ class Views:
             "qr": qr,
             "is_local": is_local,
         }
-        self.refresh()
 
     def refresh(self) -> None:
         """After any change other than a bid."""
-        self._scores: dict[int, Json] | None = None
-        self._summary: Json | None = None
+        for name in "_scores", "_results", "_summary":
+            vars(self).pop(name, None)
 
     def student(self, player: Player) -> Json:
-        session, status, seat = (
-            self.session,
-            self.session.status,
-            self.lesson.seat[player.seat or ""],
-        )
+        session, status = self.session, self.session.status
+        seat = self.lesson.seat[player.seat or ""]
         view = self._common() | {
             "name": player.name,
             "return_code": player.return_code,
@@ -50,9 +48,9 @@ class Views:
             "seat": {"key": seat.key, "name": seat.name, "kind": seat.kind},
             "buses": buses_of(self.lesson.scenario, seat),
             "board": self._board(player.market),
-            "results": self._results(player),
-            "score": self.scores[player.id],
-            "players": len(self.scores),
+            "results": self._results.get(player.id, []),
+            "score": self._scores[player.id],
+            "players": len(self._scores),
         }
         if status.phase in ("open", "paused") or status.round == 1:
             source, values = session.standing(player)
@@ -72,7 +70,7 @@ class Views:
             "board": self._board(market),
             "leaders": [
                 {key: row[key] for key in ("rank", "name", "score")}
-                for row in list(self.scores.values())[:LEADERS]
+                for row in list(self._scores.values())[:LEADERS]
             ],
         }
         if view["debrief"]:
@@ -92,17 +90,9 @@ class Views:
             "players": [self._listed(player) for player in session.roster.seated],
         }
 
-    @property
-    def scores(self) -> dict[int, Json]:
-        if self._scores is None:
-            self._scores = leaderboard(self.session)
-        return self._scores
-
     def _common(self) -> Json:
         session, status = self.session, self.session.status
         shown = status.round if status.phase in ("open", "paused") else status.round - 1
-        if status.phase == "finished" and self._summary is None:
-            self._summary = summary(session)
         return {
             "title": self.lesson.title,
             "round": status.round,
@@ -113,7 +103,7 @@ class Views:
             "period": "year" if self.lesson.is_yearly else "hour",
             "is_auction": "holder" in self.lesson.roles,
             "map": self.map,
-            "debrief": self._summary,
+            "debrief": self._summary if status.phase == "finished" else None,
         }
 
     def _board(self, market: int) -> Json | None:
@@ -125,24 +115,28 @@ class Views:
         board = self._board(number)
         return {"number": number, "regime": regime, "price": board and board["average_price"]}
 
-    def _results(self, player: Player) -> list[Json]:
-        return [
-            {
-                "round": number,
-                "seat": self.lesson.seat[seat].name,
-                "kind": self.lesson.seat[seat].kind,
-            }
-            | {key: statement[key] for key in _OWN}
-            | {"score": statement["profit"] - statement["truthful_profit"]}
-            for number, markets in sorted(self.records.outcomes.items())
-            for outcome in markets
-            for seat, statement in outcome["seats"].items()
-            if statement.get("player") == player.id
-        ]
+    @cached_property
+    def _scores(self) -> dict[int, Json]:
+        return leaderboard(self.session)
+
+    @cached_property
+    def _summary(self) -> Json:
+        return summary(self.session)
+
+    @cached_property
+    def _results(self) -> dict[int, list[Json]]:
+        """By player."""
+        found = defaultdict(list)
+        for number, _, seat, statement in results(self.session):
+            score = statement["profit"] - statement["truthful_profit"]
+            row = {"round": number, "kind": self.lesson.seat[seat].kind, "score": score}
+            if player := statement.get("player"):
+                found[player].append(row | {key: statement[key] for key in _OWN})
+        return found
 
     def _listed(self, player: Player) -> Json:
         shown = {
             key: getattr(player, key) for key in ("id", "name", "market", "seat", "return_code")
         }
         has_sent = self.session.sent(player) is not None
-        return shown | {"has_sent": has_sent, "score": self.scores[player.id]["score"]}
+        return shown | {"has_sent": has_sent, "score": self._scores[player.id]["score"]}
