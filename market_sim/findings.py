@@ -3,175 +3,268 @@
 import pandas as pd
 
 from market_sim.result import Result
-from mechanisms.errors import listing
+from market_sim.wording import amount, capitalised, counted, joined, percent
+
+CENT = 0.005  # a smaller sum of money is shown as none
+NAMED = 3  # the most lines or buses that a sentence names
 
 
 def findings(run: Result) -> dict[str, str]:
     """A sentence or two under each heading that has something to say."""
     found = {
-        "Prices": _prices(run),
-        "Congestion": _congestion(run),
-        "Auction": _auction(run),
-        "Built": _built(run),
-        "Who paid": _payers(run),
-        "Tariffs": _volatility(run),
-        "Conduct": _conduct(run),
-        "Losses": _losses(run),
-        "Security": _security(run),
-        "Rights": _rights(run),
-        "Storage": _storage(run),
+        "Prices": [_contracts(run), _price_path(run), _price_extremes(run), _unserved(run)],
+        "Congestion": [_congestion(run), _top_rents(run)],
+        "Auction": [_auction(run), _curtailed(run)],
+        "Built": [_projects(run), _declined(run), _plants(run)],
+        "Who paid": [_payers(run), _surplus_shares(run)],
+        "Tariffs": [_volatility(run)],
+        "Conduct": [_withholding(run), _markups(run), _yardstick(run)],
+        "Losses": [_losses(run)],
+        "Security": [_security(run)],
+        "Rights": [_rights(run)],
+        "Storage": [_storage(run)],
     }
-    return {heading: text for heading, text in found.items() if text}
+    return {title: " ".join(filter(None, said)) for title, said in found.items() if any(said)}
 
 
-def amount(value: float) -> str:
-    """Three or four digits and a word, as in "12.5 million"."""
-    for size, word in (1e12, "trillion"), (1e9, "billion"), (1e6, "million"):
-        if abs(value) >= size:
-            return f"{value / size:,.{2 if abs(value) < 10 * size else 1}f} {word}"
-    return f"{value:z,.0f}" if abs(value) >= 100 or abs(value) < 0.005 else f"{value:z.2f}"
+def method_names(run: Result) -> dict[str, str]:
+    """Each tariff method's name, with any other that had to stand in for it."""
+    names = {method: method for method in run.tariffs.method.unique()}
+    replaced = run.tariffs[run.tariffs.used != run.tariffs.method]
+    for (method, used), years in replaced.groupby(["method", "used"]).year.nunique().items():
+        names[method] = f"{method} (replaced by {used} in {counted(years, 'year')})"
+    return names
 
 
-def counted(count: int, one: str, several: str = "") -> str:
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
+def billed_method(run: Result) -> str:
+    return method_names(run)[run.tariffs.method[run.tariffs.settles].iloc[0]]
 
 
-def _prices(run: Result) -> str:
-    if "auctions" not in run.tables:
-        return _pool_prices(run)
-    loads, auctions = run.users[run.users.side == "load"], run.auctions
-    paid = loads[["energy", "congestion", "loss", "contracts"]].to_numpy().sum() / loads.mwh.sum()
-    share = (auctions.scheduled_mwh - auctions.curtailed_mwh).sum() / loads.mwh.sum()
+def has_market_power(run: Result) -> bool:
+    return bool(run.years.lerner.abs().max() > 5e-4)
+
+
+def _span(run: Result) -> str:
+    return f"over {len(run.years)} years" if len(run.years) > 1 else "in the year"
+
+
+def _largest(values: pd.Series) -> list[str]:
+    """The name of the largest value, and of any that equal it."""
+    return list(values.index[values >= values.max() - 1e-6])
+
+
+def _contracts(run: Result) -> str:
+    loads = run.users[run.users.side == "load"]
+    if "auctions" not in run.tables or not (served_mwh := loads.mwh.sum()):
+        return ""
+    paid = loads[["energy", "congestion", "loss", "contracts"]].to_numpy().sum() / served_mwh
+    share = (run.auctions.scheduled_mwh - run.auctions.curtailed_mwh).sum() / served_mwh
     return (
-        f"Loads paid {paid:,.2f} per MWh, with about {min(share, 1):.0%} of it under contract. "
-        f"Nodal prices apply only to the rest. {_pool_prices(run)}"
+        f"Loads paid {paid:z,.2f} per MWh for their energy. About {min(share, 1):.0%} of it was "
+        "under contract, and nodal prices apply only to the rest."
     )
 
 
-def _pool_prices(run: Result) -> str:
-    first, last = run.years.iloc[0], run.years.iloc[-1]
-    text = f"The loads' average nodal price was {first.price:,.2f} per MWh in {first.year:.0f}"
-    text += f" and {last.price:,.2f} in {last.year:.0f}." if len(run.years) > 1 else "."
+def _price_path(run: Result) -> str:
+    price = run.years.set_index("year").price.round(2)
+    first, last = price.index[[0, -1]]
+    text = f"The loads' average nodal price was {price[first]:z,.2f} per MWh in "
+    if price.nunique() == 1:
+        return text + (f"{first}." if first == last else "every year.")
+    turns = [
+        f"a {word} of {price[year]:z,.2f} in {year}"
+        for word, year in [("high", price.idxmax()), ("low", price.idxmin())]
+        if price[year] not in (price[first], price[last])
+    ]
+    text += f"{first} and {price[last]:z,.2f} in {last}"
+    return text + (f", with {joined(turns)}." if turns else ".")
+
+
+def _price_extremes(run: Result) -> str:
     lmp = run.buses.groupby("bus", sort=False).lmp.mean()
-    if lmp.max() - lmp.min() > 0.005:
-        text += (
-            f" Bus {lmp.idxmax()} was dearest on average, at {lmp.max():,.2f}, and bus "
-            f"{lmp.idxmin()} cheapest, at {lmp.min():,.2f}."
-        )
-    unserved = run.years.unserved_mwh.sum()
-    return text + (f" {amount(unserved)} MWh went unserved." if unserved > 1e-3 else "")
+    if lmp.max() - lmp.min() <= CENT:
+        return ""
+    return (
+        f"Over all hours, the mean price was highest at {_buses(_largest(lmp))} "
+        f"({lmp.max():z,.2f}) and lowest at {_buses(_largest(-lmp))} ({lmp.min():z,.2f})."
+    )
+
+
+def _buses(names: list[str]) -> str:
+    if len(names) > NAMED:
+        return f"{len(names):,} buses alike"
+    return f"{'buses' if names[1:] else 'bus'} {joined(names)}"
+
+
+def _unserved(run: Result) -> str:
+    mwh = run.years.unserved_mwh.sum()
+    return f"{amount(mwh)} MWh went unserved {_span(run)}." if mwh >= CENT else ""
 
 
 def _congestion(run: Result) -> str:
-    share = run.years.congested_hours.sum() / run.years.hours.sum()
+    share, surplus = (
+        run.years.congested_hours.sum() / run.years.hours.sum(),
+        run.years.surplus.sum(),
+    )
     if not share:
-        return "No line was ever full."
-    rent = run.lines.groupby("line").rent.sum().sort_values(ascending=False)
-    leaders = ", ".join(
-        f"{line} ({amount(value)})" for line, value in rent[rent > 0].head(3).items()
+        is_relieved = "auctions" in run.tables and _relieved_share(run).any()
+        return "No line limited the pool." if is_relieved else "No line was ever full."
+    is_secure = "contingencies" in run.tables and len(run.contingencies)
+    full = "full, or would have been after an outage," if is_secure else "full"
+    return (
+        f"A line was {full} in {percent(share)} of hours, and the surplus came to "
+        f"{amount(surplus)} {_span(run)}."
     )
-    text = (
-        f"A line was full in {share:.1%} of hours, for a surplus of "
-        f"{amount(run.years.surplus.sum())}."
-    )
-    return text + (f" The most rent was earned on {leaders}." if leaders else "")
+
+
+def _top_rents(run: Result) -> str:
+    rent = run.lines.groupby("line").rent.sum().nlargest(NAMED)
+    named = [f"{line} ({amount(value)})" for line, value in rent[rent > CENT].items()]
+    return f"The most rent was earned on {joined(named)}." if named else ""
+
+
+def _relieved_share(run: Result) -> pd.Series:
+    """Of each year's hours."""
+    return (1 - run.auctions.uncongested_hours / run.years.hours).set_axis(run.years.year)
 
 
 def _auction(run: Result) -> str:
     if "auctions" not in run.tables:
         return ""
-    years = run.auctions
-    share = 1 - years.uncongested_hours / run.years.hours
-    text = f"Transactions needed relief in {share.iloc[0]:.0%} of hours in {years.year.iloc[0]}"
-    text += f" and {share.iloc[-1]:.0%} in {years.year.iloc[-1]}." if len(years) > 1 else "."
-    cost, charges = amount(years.relief_cost.sum()), amount(years.usage_charges.sum())
-    return f"{text} Relief cost {cost}, and usage charges came to {charges}."
+    share = _relieved_share(run)
+    if not share.any():
+        return "The transactions never needed relief."
+    overall = 1 - run.auctions.uncongested_hours.sum() / run.years.hours.sum()
+    worst = f", and most often in {share.idxmax()} ({percent(share.max())})" * (share.nunique() > 1)
+    cost, charges = map(amount, run.auctions[["relief_cost", "usage_charges"]].sum())
+    return (
+        f"Transactions needed relief in {percent(overall)} of hours{worst}. "
+        f"{capitalised(_span(run))}, relief cost {cost} and usage charges came to {charges}."
+    )
 
 
-def _built(run: Result) -> str:
-    projects, plants, last_year = run.projects, run.plants[run.plants.built], run.years.year.max()
+def _curtailed(run: Result) -> str:
+    mwh = run.auctions.curtailed_mwh.sum() if "auctions" in run.tables else 0.0
+    return f"{amount(mwh)} MWh of transactions were curtailed." if mwh >= CENT else ""
 
-    def opening(year: int) -> str:
-        return f"in {year}" if year <= last_year else f"due in {year}"
 
-    text = "No line was built."
-    if len(projects):
-        added = projects.groupby(["in_service", "line"], sort=False).added_mw.sum()
-        named = listing(
-            f"{line} +{mw:,.0f} MW {opening(year)}" for (year, line), mw in added.items()
-        )
-        count = counted(len(projects), "project")
-        text = f"{count} for {amount(projects.capital_cost.sum())}: {named}."
-    if declined := (~run.plans.accepted).sum():
-        text += f" Transcos declined {declined} of the {len(run.plans)} in the ISO's plans."
-    if len(plants):
-        text += (
-            " Investors built "
-            f"{listing(f'{p.plant} {opening(p.in_service)}' for p in plants.itertuples())}."
-        )
-    return text
+def _projects(run: Result) -> str:
+    projects = run.projects
+    if projects.empty:
+        return "No Transco chose to build a line."
+    cost = amount(projects.capital_cost.sum())
+    text = f"Transcos chose {counted(len(projects), 'project')} for {cost}"
+    if late := (projects.in_service > run.years.year.max()).sum():
+        text += f", {late} due after the run" if late < len(projects) else ", due after the run"
+    text += ". The largest additions were on" if projects.line.nunique() > NAMED else ":"
+    return f"{text} {joined(_largest_additions(projects))}."
+
+
+def _largest_additions(projects: pd.DataFrame) -> list[str]:
+    by_line = projects.groupby("line", sort=False)
+    years = by_line.in_service.unique()
+    return [
+        f"{line} (+{mw:,.0f} MW in {joined(sorted(years[line]), most=6)})"
+        for line, mw in by_line.added_mw.sum().nlargest(NAMED).items()
+    ]
+
+
+def _declined(run: Result) -> str:
+    if not (declined := (~run.plans.accepted).sum()):
+        return ""
+    proposals = counted(len(run.plans), "proposal")
+    return f"Of {proposals} in the ISO's yearly plans, Transcos declined {declined:,}."
+
+
+def _plants(run: Result) -> str:
+    built, last = run.plants[run.plants.built], run.years.year.max()
+    named = [
+        f"{plant.plant} ({'due ' * (plant.in_service > last)}in {plant.in_service})"
+        for plant in built.itertuples()
+    ]
+    return f"Investors chose {joined(named, most=6)}." if named else ""
 
 
 def _payers(run: Result) -> str:
-    users, method = run.users, run.tariffs[run.tariffs.settles].method.iloc[0]
-    by_side, by_user = (
-        users.groupby("side").tariff_paid.sum(),
-        users.groupby("user").tariff_paid.sum(),
-    )
-    sides = [_paid(side + "s", by_side.get(side, 0.0)) for side in ("generator", "load")]
-    text = f"Under {method} tariffs for the grid, {' and '.join(sides)}"
-    if by_user.sum() < 0:
-        text += ", since the Transcos' fees were negative."
-    else:
-        text += f"; {by_user.idxmax()} paid most, {amount(by_user.max())}."
-    kept, rebate = run.transcos.rent_kept.sum(), users.rebate.sum()
-    if abs(kept) > 0.005:
-        return (
-            f"{text} Transcos kept {amount(kept)} of the surplus, and loads got back "
-            f"{amount(rebate)}."
-        )
-    return text + (" The surplus went back to the loads." if rebate > 0.005 else "")
+    by_side, by_user = (run.users.groupby(key).tariff_paid.sum() for key in ("side", "user"))
+    if by_user.abs().max() <= CENT:
+        return ""
+    sides = [_paid(f"{side}s", by_side.get(side, 0.0)) for side in ("generator", "load")]
+    text = f"In tariffs, set by {billed_method(run)}, {joined(sides)} {_span(run)}"
+    if run.transcos.fee.sum() < 0:
+        return f"{text}, since the Transcos' fees were negative."
+    most = _largest(by_user)
+    return f"{text}; {joined(most)} paid most, {amount(by_user.max())}{' each' * (len(most) > 1)}."
 
 
 def _paid(who: str, total: float) -> str:
-    return f"{who} {'paid' if total >= 0 else 'were paid'} {amount(abs(total))}"
+    return f"{who} {'paid' if total > -CENT else 'were paid'} {amount(abs(total))}"
+
+
+def _surplus_shares(run: Result) -> str:
+    kept = run.transcos.rent_kept.sum()
+    rebate = run.users.rebate.sum() - run.years.loss_surplus.sum()
+    shares = [
+        f"{who} {amount(share)}"
+        for who, share in [("Transcos kept", kept), ("loads got back", rebate)]
+        if abs(share) > 0.5
+    ]
+    if not shares:
+        return ""
+    if "rights" in run.tables and len(run.rights):
+        return f"Of the congestion surplus and the net proceeds of rights, {joined(shares)}."
+    return f"Of the congestion surplus, {joined(shares)}."
 
 
 def _volatility(run: Result) -> str:
-    table: pd.DataFrame = run.volatility.sort_values("detrended_deviation")
-    if len(table) < 2 or len(run.years) < 2:
+    if len(run.volatility) < 2 or len(run.years) < 2:
         return ""
-    ranked = ", ".join(
-        f"{row.method} {amount(row.detrended_deviation)}" for row in table.itertuples()
-    )
+    table = run.volatility.set_index("method")
+    own = table.detrended_deviation.sort_values(kind="stable").rename(method_names(run))
+    whole = table.deviation.sort_values(kind="stable")
     return (
-        f"Apart from the common trend, a user's tariff per MW varied over the years by: {ranked}."
+        "Apart from the trend that all users share, a tariff's standard deviation over the years "
+        f"was {_by_method(own)}, per MW-year. With the trend, it was {_by_method(whole)}."
     )
 
 
-def _conduct(run: Result) -> str:
-    years, parts = run.years, []
-    if years.withheld_mw.any():
-        parts.append(f"Transcos withheld up to {years.withheld_mw.max():,.0f} MW of line capacity.")
-    if years.lerner.abs().max() > 5e-4:
-        parts.append(
-            f"Offers above cost made up {years.lerner.mean():.1%} of the generators' revenue."
-        )
-    if pd.notna(share := years.share_of_optimal.iloc[-1]):
-        reached = f"reached {share:.0%} of the optimal plan's gain"
-        verdict = reached if share >= 0 else "did worse than building nothing"
-        parts.append(f"In the last year, the grid {verdict}.")
-    return " ".join(parts)
+def _by_method(values: pd.Series) -> str:
+    named = [f"{amount(value)} under {method}" for method, value in values.items()]
+    return joined(named, most=len(named))
+
+
+def _withholding(run: Result) -> str:
+    mw = run.years.withheld_mw.max()
+    return f"Transcos withheld up to {mw:,.0f} MW of line capacity." if mw else ""
+
+
+def _markups(run: Result) -> str:
+    if not has_market_power(run):
+        return ""
+    share = run.firms.lerner @ run.firms.revenue / run.firms.revenue.sum()
+    return (
+        f"At the prices of truthful offers, the generators' revenue from the pool would have been "
+        f"{percent(abs(share))} {'lower' if share > 0 else 'higher'}."
+    )
+
+
+def _yardstick(run: Result) -> str:
+    last = run.years.iloc[-1]
+    if last.expansion_gain < -1:
+        return "In the last year, the grid as run did worse than building nothing."
+    if pd.isna(last.share_of_optimal):
+        return ""
+    share = f"{last.share_of_optimal:z.0%}"
+    return f"In the last year, the grid reached {share} of the optimal plan's gain."
 
 
 def _losses(run: Result) -> str:
-    lost_mwh, years = run.years.loss_mwh.sum(), run.years
+    lost_mwh, demand_mwh, surplus = run.years[["loss_mwh", "demand_mwh", "loss_surplus"]].sum()
     if not lost_mwh:
         return ""
     return (
-        f"The lines lost {amount(lost_mwh)} MWh, {lost_mwh / years.demand_mwh.sum():.1%} of "
-        "demand, "
-        f"and marginal loss prices left a surplus of {amount(years.loss_surplus.sum())}."
+        f"The lines lost {amount(lost_mwh)} MWh {_span(run)}, {percent(lost_mwh / demand_mwh)} of "
+        f"demand. Marginal loss prices left {amount(surplus)}, which went back to the loads."
     )
 
 
@@ -180,12 +273,11 @@ def _security(run: Result) -> str:
         return ""
     rent = run.contingencies.groupby(["line", "outage"]).rent.sum()
     if rent.empty:
-        return "No possible outage ever held the dispatch back."
+        return "No possible outage ever held the pool's dispatch back."
     line, outage = rent.idxmax()
     return (
-        f"Guarding against outages gave rise to {amount(rent.sum())} of rent, most of all on "
-        f"{line} "
-        f"against the loss of {outage} ({amount(rent.max())})."
+        f"Guarding against outages gave rise to {amount(rent.sum())} of rent {_span(run)}, "
+        f"most of all on {line} against the loss of {outage} ({amount(rent.max())})."
     )
 
 
@@ -195,9 +287,10 @@ def _rights(run: Result) -> str:
     if run.rights.empty:
         return "No transmission right was sold."
     paid, payout, shortfall = run.rights[["paid", "payout", "shortfall"]].sum()
-    text = f"Transmission rights sold for {amount(paid)} and paid out {amount(payout)}"
-    return text + (
-        f", {amount(shortfall)} short of their due." if shortfall > 0.005 else ", in full."
+    ending = f"{amount(shortfall)} short of their due" if shortfall > CENT else "in full"
+    return (
+        f"{capitalised(_span(run))}, transmission rights sold for {amount(paid)} and paid out "
+        f"{amount(payout)}, {ending}."
     )
 
 
@@ -206,6 +299,6 @@ def _storage(run: Result) -> str:
         return ""
     charged, discharged, profit = run.storage[["charged_mwh", "discharged_mwh", "profit"]].sum()
     return (
-        f"Storage bought {amount(charged)} MWh and sold {amount(discharged)} MWh, for a "
-        f"{'loss' if profit < 0 else 'profit'} of {amount(abs(profit))}."
+        f"Storage bought {amount(charged)} MWh and sold {amount(discharged)} MWh {_span(run)}, "
+        f"for a {'loss' if profit < 0 else 'profit'} of {amount(abs(profit))}."
     )

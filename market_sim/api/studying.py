@@ -59,7 +59,7 @@ def check_study(file: str | Path) -> Result:
         "years_in_all": seeds * sum(policy.scenario.settings.years for policy in policies),
         "baseline": loaded.baseline,
     }
-    notes = (note for policy in policies for note in policy.scenario.notes)
+    notes = [*loaded.notes, *(note for policy in policies for note in policy.scenario.notes)]
     return Result(summary, {"policies": {"policy": [policy.name for policy in policies]}}, notes)
 
 
@@ -86,26 +86,21 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
         raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
         raise InputError(f"workers must be from 1 to {MOST_WORKERS:,}, not {workers}")
-    if scheduler is not None and not (
-        (found := _ADDRESS.fullmatch(scheduler)) and int(found[1]) < 2**16
-    ):
-        raise InputError(
-            "write its address as tcp://HOST:PORT", place=f"scheduler {quoted(scheduler)}"
-        )
+    if scheduler is not None and not _is_address(scheduler):
+        place = f"scheduler {quoted(scheduler)}"
+        raise InputError("write its address as tcp://HOST:PORT", place=place)
+
+
+def _is_address(text: str) -> bool:
+    found = _ADDRESS.fullmatch(text)
+    return found is not None and int(found[1]) < 2**16
 
 
 def _require_files(loaded: Study) -> None:
     for policy in loaded.policies:
         chosen = policy.scenario.choices
-        for choice in (
-            chosen.method,
-            chosen.regime,
-            chosen.planner,
-            *chosen.compare,
-            *chosen.strategies.values(),
-        ):
+        rules = chosen.method, chosen.regime, chosen.planner
+        for choice in *rules, *chosen.compare, *chosen.strategies.values():
             if not (choice.file or isinstance(choice.value, str)):
-                raise InputError(
-                    f"{choice.name} is an object, which cannot go to a worker; name it as "
-                    "file.py:Name"
-                )
+                cause = "is an object, which cannot go to a worker; name it as file.py:Name"
+                raise InputError(f"{choice.name} {cause}")

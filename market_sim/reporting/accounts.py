@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from market_sim.findings import amount
+from market_sim.findings import has_market_power
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, Listing, Section
 from market_sim.result import Result
+from market_sim.wording import amount
 
 _GROUPS = {"consumers": "consumers", "producers": "producers", "transcos": "Transcos"}
 
@@ -37,10 +38,7 @@ def _transcos(run: Result) -> Chart | None:
         mode="lines+markers",
         line_color=style.INK,
     )
-    caption = (
-        "Revenue is above the line, and the yearly cost of the lines below it, for all Transcos "
-        "together."
-    )
+    caption = "For all Transcos together: what they earn is above zero, and what they pay below."
     return Chart("transcos", "Transco accounts", caption, drawn)
 
 
@@ -82,22 +80,12 @@ def _withheld(run: Result) -> Chart | None:
 
 
 def _firms(run: Result) -> Chart | None:
-    firms = run.firms.assign(above=run.firms.lerner * run.firms.revenue)
-    if run.years.lerner.abs().max() <= 5e-4:
+    if not has_market_power(run):
         return None
-    table = style.leaders(
-        firms.groupby("firm")[["above"]].sum().rename(columns={"above": "revenue"})
-    )
-    caption = (
-        "Each firm's revenue above what its output would have earned at the prices of truthful "
-        "offers."
-    )
-    return Chart(
-        "market_power",
-        "Gains from market power",
-        caption,
-        style.bars_by_name(table, "Over the run"),
-    )
+    gains = (run.firms.lerner * run.firms.revenue).groupby(run.firms.firm).sum()
+    drawn = style.bars_by_name(style.leaders(gains.to_frame("gain")), "Gain over the run")
+    caption = "What each firm's output earned in the pool, above the prices of truthful offers."
+    return Chart("market_power", "Gains from market power", caption, drawn)
 
 
 def _by_transco(run: Result) -> Listing:

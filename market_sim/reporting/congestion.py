@@ -58,28 +58,30 @@ def _payers(run: Result) -> Chart | None:
     if table.empty:
         return None
     caption = (
-        "A load pays through a price above the energy part, and a generator through one below "
-        "it; a "
-        "negative bar is a gain. The split depends on the reference for the energy part."
+        "A load pays through a price above the energy part, and a generator through one below it; "
+        "a negative bar is a gain. The split depends on the reference for the energy part."
     )
-    drawn = style.bars_by_name(table.loc[:, table.any()], "Paid over the run").update_layout(
-        showlegend=True
-    )
+    if "transactions" in run.tables:
+        caption += " Transactions' charges also pay for relief, which is not rent."
+    drawn = style.bars_by_name(table, "Paid over the run").update_layout(showlegend=True)
     return Chart("rent_payers", "Who paid the rent", caption, drawn)
 
 
 def _exchanges(run: Result) -> Chart | None:
-    if "exchanges" not in run.tables:
-        return None
-    if not (run.exchanges.surplus.abs() > 1e-6).any():
+    """Only the pool is traced, so with contracts this would leave out most of the rent."""
+    if "exchanges" not in run.tables or "auctions" in run.tables:
         return None
     pairs = run.exchanges.groupby(run.exchanges.generator + " → " + run.exchanges.load)
     table, rest = style.leaders_alone(pairs[["surplus"]].sum())
-    drawn = style.bars_by_name(table, "Surplus over the run")
+    if table.empty:
+        return None
     caption = (
         "Power is traced from each generator to each load, and pays the price difference between "
         "them. This needs no reference."
     )
+    if run.years.loss_mwh.any():
+        caption += " It includes the loss part, in the congested hours."
+    drawn = style.bars_by_name(table, "Surplus over the run")
     return Chart("rent_exchanges", "Which exchanges paid it", caption + rest, drawn)
 
 

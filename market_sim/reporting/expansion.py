@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from market_sim.findings import amount
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, Listing, Section
 from market_sim.result import Result
+from market_sim.wording import amount
 
 MOST_PROJECTS, MOST_LISTED = 30, 500
 _PLANNED, _OWN, _PLANT = "line in the ISO's plan", "line of the Transco's own choice", "plant"

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from market_sim.findings import amount
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart
 from market_sim.reporting.positions import FEW_BUSES, positions
 from market_sim.result import Result
+from market_sim.wording import amount, percent
 
 MOST_POINTS = 120_000  # buses times years; beyond it, years are skipped
 NAMED_LINES = 3
@@ -20,17 +20,14 @@ _FULL = {
     "5 to 25%": (0.05, 0.25, 3.6),
     "over 25%": (0.25, 1.0, 6.0),
 }
+_HALO = "0 0 2px white, 0 0 2px white, 0 0 2px white"
 
 Trace = dict[str, Any]
 
 
 def network_map(run: Result) -> Chart:
     drawing = _Drawing(run)
-    most = max(2, MOST_POINTS // len(drawing.at))
-    picked = np.unique(
-        np.linspace(0, len(run.years) - 1, min(len(run.years), most)).round().astype(int)
-    )
-    years = [int(year) for year in run.years.year.iloc[picked]]
+    years = style.spaced(run.years.year, max(2, MOST_POINTS // len(drawing.at)))
     frames = [drawing.frame(year) for year in years]
     hidden = {"visible": False}
     drawn = style.figure("", "", drawing.height, xaxis=hidden, yaxis=hidden)
@@ -44,17 +41,18 @@ def network_map(run: Result) -> Chart:
             for year, data in zip(years, frames, strict=True)
         ]
         drawn.update_layout(sliders=[_slider(years)], margin={"b": 60})
-    where = (
-        "at the case's coordinates"
-        if drawing.is_geographic
-        else "by their connections, not by geography"
-    )
-    caption = (
-        "Colour is each bus's average price in the year: red is dearer than the middle bus, and "
-        "blue "
-        f"cheaper. Buses are placed {where}. Point at a full line for its rent, and drag to zoom."
-    )
+    caption = _caption(drawing.is_geographic, "contingencies" in run.tables)
     return Chart("map", "Prices, congestion and new lines", caption, drawn, is_wide=True)
+
+
+def _caption(is_geographic: bool, is_secure: bool) -> str:
+    where = "at the case's coordinates" if is_geographic else "by their connections"
+    secure = " A line also counts as full when it would be after an outage." * is_secure
+    return (
+        "Colour is each bus's average price in the year: red is dearer than the median bus, and "
+        f"blue cheaper. Buses are placed {where}.{secure} Point at a full line for its rent, and "
+        "drag to zoom."
+    )
 
 
 class _Drawing:
@@ -106,7 +104,7 @@ class _Drawing:
                 "textfont": {
                     "size": 12,
                     "weight": "bold",
-                    "shadow": "0 0 3px white, 0 0 3px white, 0 0 3px white",
+                    "shadow": _HALO,
                 },
                 "hoverinfo": "text",
                 "showlegend": False,
@@ -116,10 +114,8 @@ class _Drawing:
 
     def frame(self, year: int) -> list[Trace]:
         lines = self.lines[self.lines.year == year]
-        share, is_permanent = (
-            lines.congested_hours / self.hours[year],
-            self.is_permanent[lines.index],
-        )
+        share = lines.congested_hours / self.hours[year]
+        is_permanent = self.is_permanent[lines.index]
         opened = self.projects.circuit[self.projects.in_service <= year]
         is_new = lines.line.isin(opened) | ~lines.line.isin(self.first_lines)
         prices = self.prices.loc[year]
@@ -135,15 +131,9 @@ class _Drawing:
         return [trace | {"type": "scatter"} for trace in traces]
 
     def _bus_look(self, count: int) -> Trace:
-        is_named = count <= FEW_BUSES
         is_short = self.at.index.str.len().max() <= 3
-        size = (
-            30
-            if count <= 20
-            else 19
-            if is_named and is_short
-            else float(np.clip(260 / np.sqrt(count), 3, 14))
-        )
+        holds_name = is_short and count <= FEW_BUSES
+        size = 19 if holds_name else float(np.clip(260 / np.sqrt(count), 3, 14))
         bar = {
             "title": {"text": "Price per MWh", "side": "right"},
             "thickness": 12,
@@ -151,15 +141,15 @@ class _Drawing:
             "outlinewidth": 0,
         }
         return _points(self.at.to_numpy()) | {
-            "mode": "markers+text" if count <= 40 or (is_named and is_short) else "markers",
+            "mode": "markers+text" if count <= 40 or holds_name else "markers",
             "text": [style.label(name) for name in self.at.index],
             "textposition": "middle center" if is_short else "bottom center",
             "textfont": {
                 "size": 12 if count <= 20 else 9,
-                "shadow": "0 0 2px white, 0 0 2px white, 0 0 2px white",
+                "shadow": _HALO,
             },
             "marker": {
-                "size": size,
+                "size": 30 if count <= 20 else size,
                 "colorscale": _PRICES,
                 "colorbar": bar,
                 "line": {"color": style.GREY, "width": 0.8 if count <= 500 else 0.3},
@@ -191,7 +181,8 @@ def _line_labels(lines: pd.DataFrame, named: int) -> Trace:
         names.append(style.label(circuits.line.iloc[0]) if is_named else "")
         details.append(
             "<br>".join(
-                f"{style.literal(c.line)}: full in {c.share:.1%} of hours, rent {amount(c.rent)}"
+                f"{style.literal(c.line)}: full in {percent(c.share)} of hours, "
+                f"rent {amount(c.rent)}"
                 for c in circuits.itertuples()
             )
         )

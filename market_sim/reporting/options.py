@@ -2,91 +2,77 @@
 
 import pandas as pd
 
-from market_sim.findings import amount
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, Listing, Section
 from market_sim.result import Result
+from market_sim.wording import amount
 
 
 def option_sections(run: Result) -> list[Section]:
     makers = {"contingencies": _security, "rights": _rights, "storage": _storage}
-    found = [
-        make(run[name]) for name, make in makers.items() if name in run.tables and len(run[name])
-    ]
-    return [_losses(run.years), *found] if run.years.loss_mwh.any() else found
+    found = [make(run) for name, make in makers.items() if name in run.tables and len(run[name])]
+    return [_losses(run), *found] if run.years.loss_mwh.any() else found
 
 
-def _losses(years: pd.DataFrame) -> Section:
-    years = years.set_index("year")
-    share = years.loss_mwh.sum() / years.demand_mwh.sum()
+def _losses(run: Result) -> Section:
+    years = run.years.set_index("year")
     lost = style.bars_by_year(years.loss_mwh.to_frame("lost in the lines"), "Energy", "MWh a year")
+    share = (
+        f"Over the run, losses were {years.loss_mwh.sum() / years.demand_mwh.sum():.2%} of demand."
+    )
     surplus = style.bars_by_year(years.loss_surplus.to_frame("loss surplus"), "Money", "a year")
-    why = (
-        "Prices charge for marginal losses, which are about twice the average, so money is left "
-        "over."
-    )
-    return Section(
-        "Losses",
-        [
-            Chart(
-                "losses", "Energy lost", f"Over the run, losses were {share:.2%} of demand.", lost
-            ),
-            Chart("loss_surplus", "Loss surplus", why, surplus),
-        ],
-    )
+    why = "Prices charge for marginal losses, about twice the average, so money is left over."
+    charts = [
+        Chart("losses", "Energy lost", share, lost),
+        Chart("loss_surplus", "Loss surplus", why, surplus),
+    ]
+    return Section("Losses", charts)
 
 
-def _security(table: pd.DataFrame) -> Section:
+def _security(run: Result) -> Section:
+    table = run.contingencies
     pairs = table.groupby(table.line + " without " + table.outage)
     rent = style.bars_by_name(style.leaders(pairs[["rent"]].sum()), "Rent over the run")
-    hours = pairs[["congested_hours"]].sum().nlargest(style.MOST_BARS, "congested_hours")
-    binding = style.bars_by_name(hours.set_axis(["hours"], axis=1), "Hours over the run")
-    caption = (
-        "Each bar is a line that was held back, so that it would survive the outage of another."
-    )
-    return Section(
-        "Security",
-        [
-            Chart("contingency_rent", "Rent by outage", caption, rent),
-            Chart(
-                "contingency_hours",
-                "How often each outage bound",
-                "Several can bind in one hour.",
-                binding,
-            ),
-        ],
-    )
+    hours = pairs.congested_hours.sum().nlargest(style.MOST_BARS).to_frame("hours")
+    binding = style.bars_by_name(hours, "Hours over the run")
+    held = "Each bar is a line that was held back, so that it would survive the outage of another."
+    charts = [
+        Chart("contingency_rent", "Rent by outage", held, rent),
+        Chart("contingency_hours", "Hours by outage", "Several can bind in one hour.", binding),
+    ]
+    return Section("Security", charts)
 
 
-def _rights(table: pd.DataFrame) -> Section:
+def _rights(run: Result) -> Section:
     names = {"paid": "paid at auction", "payout": "paid out", "shortfall": "shortfall"}
-    by_year = table.groupby("year")[list(names)].sum().rename(columns=names)
-    money = style.bars_by_year(by_year, "Money", "a year").update_layout(barmode="group")
-    gain = style.leaders((table.payout - table.paid).groupby(table.holder).sum().to_frame("gain"))
+    by_year = run.rights.groupby("year")[list(names)].sum().reindex(run.years.year, fill_value=0.0)
+    money = style.bars_by_year(by_year.rename(columns=names), "Money", "a year")
     caption = "The shortfall is what rights were due, and the congestion surplus could not cover."
-    return Section(
-        "Transmission rights",
-        [
-            Chart("rights", "What rights cost and paid", caption, money),
-            Chart(
-                "rights_holders",
-                "Who gained from rights",
-                "Payouts, less the price at auction.",
-                style.bars_by_name(gain, "Gain over the run"),
-            )
-            if len(gain)
-            else None,
-        ],
+    chart = Chart(
+        "rights", "What rights cost and paid", caption, money.update_layout(barmode="group")
     )
+    return Section("Transmission rights", [chart, _holders(run.rights)])
 
 
-def _storage(table: pd.DataFrame) -> Section:
-    drawn = style.leaders_by_year(table, "storage", "profit", "Profit", "a year")
+def _holders(rights: pd.DataFrame) -> Chart | None:
+    gain = (rights.payout - rights.paid).groupby(rights.holder).sum()
+    if (table := style.leaders(gain.to_frame("gain"))).empty:
+        return None
+    drawn = style.bars_by_name(table, "Gain over the run")
+    caption = "Payouts, less the price at auction. A negative bar is a loss."
+    return Chart("rights_holders", "Who gained from rights", caption, drawn)
+
+
+def _storage(run: Result) -> Section:
+    drawn = style.leaders_by_year(run.storage, "storage", "profit", "Profit", "a year")
+    caption = "Sales less purchases, before the cost of the store itself."
+    chart = Chart("storage", "Storage profit", caption, drawn)
+    return Section("Storage", [chart, _stores(run.storage)])
+
+
+def _stores(table: pd.DataFrame) -> Listing:
     stores = table.groupby("storage", sort=False)
-    size, yearly = (
-        stores[["bus", "power_mw", "energy_mwh"]].first(),
-        stores[["charged_mwh", "discharged_mwh", "profit"]].mean(),
-    )
+    size, yearly = stores.first(), stores[["charged_mwh", "discharged_mwh", "profit"]].mean()
     rows = pd.DataFrame(
         {
             "Bus": size.bus,
@@ -98,15 +84,4 @@ def _storage(table: pd.DataFrame) -> Section:
             "Profit": yearly.profit.map(amount),
         }
     )
-    return Section(
-        "Storage",
-        [
-            Chart(
-                "storage",
-                "Storage profit",
-                "Sales less purchases, before the cost of the store itself.",
-                drawn,
-            ),
-            Listing("Each store, in an average year", rows.reset_index(names="Store")),
-        ],
-    )
+    return Listing("Each store, in an average year", rows.reset_index(names="Store"))

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, Section
 from market_sim.result import Result
+from mechanisms.arrays import Floats
 
 MOST_CURVES, MOST_BUSES = 5, 24
+ADDED = "Added to the price per MWh"
 
 
 def price_section(run: Result) -> Section:
@@ -15,34 +18,36 @@ def price_section(run: Result) -> Section:
 
 
 def _duration(run: Result) -> Chart:
-    years, hours = run.years.year.to_numpy(), run.hours
-    shown = years[np.unique(np.linspace(0, len(years) - 1, MOST_CURVES).round().astype(int))]
+    shown, hours = style.spaced(run.years.year, MOST_CURVES), run.hours
     drawn = style.figure("Share of hours at or above the price", "Price per MWh", showlegend=True)
     for year, colour in zip(shown, style.year_colours(len(shown)), strict=True):
-        falling = np.sort(hours.price[hours.time.dt.year == year])[::-1]
-        ends = np.r_[:40, len(falling) - 40 : len(falling)]  # where the curve is steep
-        kept = np.union1d(np.arange(0, len(falling), 20), ends)
-        drawn.add_scatter(
-            x=(kept + 1) / len(falling),
-            y=falling[kept],
-            name=str(year),
-            mode="lines",
-            line_color=colour,
-        )
-    drawn.update_xaxes(tickformat=".0%", hoverformat=".1%", range=[-0.01, 1.01])
-    caption = (
-        "The loads' average nodal price in each hour of a year, from the dearest to the cheapest."
-    )
+        share, price = _curve(hours.price[hours.time.dt.year == year])
+        drawn.add_scatter(x=share, y=price, name=str(year), mode="lines", line_color=colour)
     prices = hours.price[hours.time.dt.year.isin(shown)]
-    low, high = prices.quantile([0.01, 0.99])
-    if high > low and np.ptp(prices) > 5 * (high - low):
-        margin = 0.5 * (high - low)
-        drawn.update_yaxes(range=[max(low - margin, prices.min() - 0.1 * margin), high + margin])
-        caption += (
-            f" A few hours are off the scale: prices run from {prices.min():,.2f} to "
-            f"{prices.max():,.2f}."
-        )
+    drawn.update_xaxes(tickformat=".0%", hoverformat=".1%", range=[-0.01, 1.01])
+    drawn.update_yaxes(style.least_span(prices))
+    caption = "The loads' average nodal price in each hour of a year, from dearest to cheapest."
+    if span := _without_spikes(prices):
+        drawn.update_yaxes(range=span)
+        extremes = f"{prices.min():z,.2f} to {prices.max():z,.2f}"
+        caption += f" A few hours are off the scale: prices run from {extremes}."
     return Chart("price_duration", "Price duration", caption, drawn)
+
+
+def _curve(prices: pd.Series) -> tuple[Floats, Floats]:
+    """Shares of the hours, and prices: every hour at the steep ends, and a sample between."""
+    falling = np.sort(prices)[::-1]
+    kept = np.unique(np.r_[:40, : len(falling) : 20, len(falling) - 40 : len(falling)])
+    return (kept + 1) / len(falling), falling[kept]
+
+
+def _without_spikes(prices: pd.Series) -> list[float] | None:
+    """A range for the axis, if a few hours would flatten all the others."""
+    low, high = prices.quantile([0.01, 0.99])
+    if high - low < 0.01 or np.ptp(prices) <= 5 * (high - low):
+        return None
+    margin = 0.5 * (high - low)
+    return [max(low - margin, prices.min() - 0.1 * margin), high + margin]
 
 
 def _by_year(run: Result) -> Chart | None:
@@ -76,47 +81,39 @@ def _parts(run: Result) -> Chart | None:
     caption = (
         f"A bus's average price over the run is the energy part, {energy}, plus what is shown here."
     )
-    what = "Added to the price per MWh"
     if len(parts) <= MOST_BUSES:
-        drawn = style.bars_by_name(parts.rename(index="bus {}".format), what)
-        return Chart(
-            "price_parts", "Price parts by bus", caption, drawn.update_layout(showlegend=True)
-        )
-    drawn = style.figure(
-        f"The {len(parts):,} buses, from the dearest to the cheapest", what, showlegend=True
-    )
+        drawn = style.bars_by_name(parts.rename(index="bus {}".format), ADDED)
+    else:
+        drawn = _dots_by_bus(parts)
+    return Chart("price_parts", "Price parts by bus", caption, drawn.update_layout(showlegend=True))
+
+
+def _dots_by_bus(parts: pd.DataFrame) -> go.Figure:
+    drawn = style.figure(f"The {len(parts):,} buses, from the dearest to the cheapest", ADDED)
+    size = 5 if len(parts) <= 500 else 3
     for at, (name, values) in enumerate(parts.items()):
         drawn.add_scatter(
             x=np.arange(1, len(parts) + 1, dtype=np.int32),
             y=values.to_numpy(np.float32),
             name=name,
             mode="markers",
-            marker={
-                "size": 5 if len(parts) <= 500 else 3,
-                "color": style.colour(at),
-                "symbol": style.SYMBOLS[at],
-            },
+            marker={"size": size, "color": style.colour(at), "symbol": style.SYMBOLS[at]},
             hovertext=style.literals(parts.index),
             hovertemplate="Bus %{hovertext}: %{y:,.2f}",
         )
-    caption += f" Bus {parts.index[0]} is the dearest, and bus {parts.index[-1]} the cheapest."
-    return Chart("price_parts", "Price parts by bus", caption, drawn.update_xaxes(zeroline=False))
+    return drawn.update_xaxes(zeroline=False)
 
 
 def _causes(run: Result) -> Chart | None:
     if run.price_terms.empty:
         return None
     terms = run.price_terms.groupby(["bus", "line"]).congestion.sum() / len(run.years)
-    order = terms.groupby("bus").sum().sort_values(ascending=False).index
-    half = style.MOST_BARS // 2
-    shown = order if len(order) <= 2 * half else order[:half].append(order[-half:])
+    shown = terms.groupby("bus").sum().sort_values(ascending=False).index
+    caption, half = "The congestion part, by the line that causes it", style.MOST_BARS // 2
+    if len(shown) > 2 * half:
+        shown = shown[:half].append(shown[-half:])
+        caption += f", at the {half} buses where it is highest and the {half} where it is lowest"
     by_line = terms[terms.index.isin(shown, level="bus")].unstack("bus", fill_value=0.0)[shown]
     table = style.leaders(by_line, style.MOST_PARTS, by_size=True).T.rename(index="bus {}".format)
-    drawn = style.bars_by_name(table, "Added to the price per MWh").update_layout(showlegend=True)
-    caption = "The congestion part, by the line that causes it"
-    caption += (
-        "."
-        if len(order) == len(shown)
-        else f", at the {half} buses where it is highest and the {half} where it is lowest."
-    )
-    return Chart("price_causes", "Which lines set prices apart", caption, drawn)
+    drawn = style.bars_by_name(table, ADDED).update_layout(showlegend=True)
+    return Chart("price_causes", "Which lines set prices apart", f"{caption}.", drawn)

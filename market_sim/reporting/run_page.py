@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from market_sim.findings import amount, counted, findings
+from market_sim.findings import billed_method, findings
 from market_sim.reporting.accounts import account_section
 from market_sim.reporting.congestion import auction_section, congestion_section
 from market_sim.reporting.expansion import expansion_section
@@ -15,6 +15,7 @@ from market_sim.reporting.prices import price_section
 from market_sim.reporting.tariffs import tariff_section
 from market_sim.result import Result
 from market_sim.studies.measures import MEASURES
+from market_sim.wording import amount, counted, percent
 
 
 def run_sections(run: Result) -> list[Section]:
@@ -36,11 +37,13 @@ def run_page(run: Result, manifest: Mapping[str, Any]) -> Page:
         f"{years.min()} to {years.max()}" if len(years) > 1 else str(years.min()),
         counted(run.summary["hours"], "hour"),
         counted(run.buses.bus.nunique(), "bus", "buses"),
-        f"{run.tariffs.method[run.tariffs.settles].iloc[0]} tariffs",
+        f"tariffs {billed_method(run)}",
         f"regime {settings['transcos']['regime'].rpartition(':')[2]}",
         f"planner {settings['expansion']['planner'].rpartition(':')[2]}",
         f"seed {settings['seed']}",
     ]
+    if len(years) < settings["years"]:
+        scope.insert(0, f"Unfinished, with {len(years)} of {settings['years']} years")
     return Page(
         run.summary["name"],
         settings["description"],
@@ -60,12 +63,13 @@ def _headlines(run: Result) -> list[Headline]:
     def value(name: str) -> float:
         return MEASURES[name].of(run)
 
+    added_mw = value("added_mw")
     return [
-        Headline("Average price", f"{value('price'):z,.2f}", "per MWh"),
-        Headline("Congested", f"{value('congested_share'):.1%}", "of hours"),
+        Headline("Average nodal price", f"{value('price'):z,.2f}", "per MWh"),
+        Headline("Congested", percent(value("congested_share")), "of hours"),
         Headline("Congestion surplus", amount(value("surplus")), "a year"),
         Headline("Tariff revenue", amount(value("tariff_revenue")), "a year"),
         Headline(
-            "Invested in lines", amount(value("investment")), f"for {value('added_mw'):,.0f} MW"
+            "Invested in lines", amount(value("investment")), f"in all, for {added_mw:,.0f} MW"
         ),
     ]

@@ -8,12 +8,13 @@ import plotly.graph_objects as go
 
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart
-from market_sim.reporting.tariffs import HOW_VOLATILE, trade_off
+from market_sim.reporting.tariffs import TRADE_OFF, TRADE_OFF_TITLE, trade_off
 from market_sim.result import Result
-from market_sim.studies.findings import GROUPS
-from market_sim.studies.measures import MEASURES, SHARE
+from market_sim.studies.measures import GROUPS, MEASURES, SHARE
+from market_sim.studies.standings import varies_demand
 
 MOST_LINES = 14
+SAME_DEMAND = "each policy is set against the one most like the baseline that meets its demand."
 
 
 def side_by_side(study: Result, name: str) -> Chart:
@@ -33,58 +34,51 @@ def side_by_side(study: Result, name: str) -> Chart:
     )
     colours = [style.ORANGE if p == study.summary["baseline"] else style.BLUE for p in means.index]
     drawn.add_trace(_dots(means, "mean", size, policies).update(marker_color=colours))
-    return Chart(
-        name,
-        measure.title,
-        "Mean and interval; the baseline is orange, and each tick is a seed.",
-        drawn,
-    )
+    drawn.update_xaxes(style.least_span(runs.value / size))
+    caption = "Mean and interval; the baseline is orange, and each tick is a seed."
+    return Chart(name, measure.title, caption, drawn)
 
 
-def gain_charts(study: Result, differs: list[str]) -> list[Chart]:
+def welfare_gains(study: Result, differs: list[str]) -> Chart | None:
     """Levels would hide these differences, since they hold the whole value of demand."""
-    baseline, found = study.summary["baseline"], study.differences
-    policies = [policy for policy in study.policies.policy if policy != baseline]
-    caption, charts = f"Differences from '{baseline}', paired by seed.", []
-    if found.empty:
-        return []
-    if "welfare" in differs:
-        rows = _of(found, "welfare")
-        size, unit = style.scale_of(rows.difference, "a year")
-        drawn = _rows(policies, style.titled("Gain in welfare", unit), 1.7).update_xaxes(
-            rangemode="tozero"
-        )
-        dots = _dots(rows, "difference", size, policies)
-        dots.update(
-            mode="markers+text",
-            texttemplate="%{x:+,.2f}",
-            textposition="top center",
-            cliponaxis=False,
-        )
-        charts.append(Chart("welfare", "Welfare", caption, drawn.add_trace(dots)))
-    if set(GROUPS) & set(differs):
-        size, unit = style.scale_of(found.difference[found.measure.isin(GROUPS)], "a year")
-        drawn = _rows(policies, style.titled("Gain in surplus", unit), 1.7).update_layout(
-            showlegend=True
-        )
-        for at, (name, group) in enumerate(GROUPS.items()):
-            dots = _dots(_of(found, name), "difference", size, policies, 0.24 * (at - 1))
-            drawn.add_trace(
-                dots.update(
-                    name=group, marker={"color": style.colour(at), "symbol": style.SYMBOLS[at]}
-                )
-            )
-        charts.append(
-            Chart("who_gains", "Gains by group", caption, drawn.update_xaxes(rangemode="tozero"))
-        )
-    return charts
+    rows = _of(study.differences, "welfare")
+    if "welfare" not in differs or rows.empty:
+        return None
+    size, unit = style.scale_of(rows.difference, "a year")
+    drawn = _gain_rows(list(rows.index), style.titled("Gain in welfare", unit))
+    labels = {"texttemplate": "%{x:+,.2f}", "textposition": "top center", "cliponaxis": False}
+    dots = _dots(rows, "difference", size, list(rows.index)).update(labels, mode="markers+text")
+    return Chart("welfare", "Welfare", _how_paired(study), drawn.add_trace(dots))
+
+
+def group_gains(study: Result, differs: list[str]) -> Chart | None:
+    found = study.differences[study.differences.measure.isin(GROUPS)]
+    if found.empty or not set(GROUPS) & set(differs):
+        return None
+    policies = list(found.policy.unique())
+    size, unit = style.scale_of(found.difference, "a year")
+    drawn = _gain_rows(policies, style.titled("Gain in surplus", unit))
+    for at, (name, group) in enumerate(GROUPS.items()):
+        dots = _dots(_of(found, name), "difference", size, policies, 0.24 * (at - 1))
+        marker = {"color": style.colour(at), "symbol": style.SYMBOLS[at]}
+        drawn.add_trace(dots.update(name=group, marker=marker))
+    drawn.update_layout(showlegend=True)
+    return Chart("who_gains", "Gains by group", _how_paired(study), drawn)
+
+
+def _gain_rows(policies: list[str], title: str) -> go.Figure:
+    return _rows(policies, title, 1.7).update_xaxes(rangemode="tozero")
+
+
+def _how_paired(study: Result) -> str:
+    if varies_demand(study):
+        return f"Differences paired by seed: {SAME_DEMAND}"
+    return f"Differences from '{study.summary['baseline']}', paired by seed."
 
 
 def tariff_trade_off(study: Result, differs: list[str]) -> Chart | None:
-    signal, volatility = (
-        _of(study.means, "locational_signal"),
-        _of(study.means, "tariff_volatility"),
-    )
+    volatility = _of(study.means, "tariff_volatility")
+    signal = _of(study.means, "locational_signal").reindex(volatility.index)
     if not {"locational_signal", "tariff_volatility"} <= set(differs) or len(signal) > MOST_LINES:
         return None
     drawn = trade_off(pd.DataFrame({"signal": signal["mean"], "volatility": volatility["mean"]}))
@@ -92,12 +86,9 @@ def tariff_trade_off(study: Result, differs: list[str]) -> Chart | None:
     for trace, policy in zip(drawn.data, signal.index, strict=True):
         trace.error_x = _whiskers(signal.loc[[policy]], "mean", 1.0)
         trace.error_y = _whiskers(volatility.loc[[policy]], "mean", size)
-    if volatility.high.max() > 0:
-        drawn.update_yaxes(
-            range=np.array([-0.08, 1.1]) * volatility[["mean", "high"]].max().max() / size
-        )
-    caption = f"Lower is steadier, and further right keeps more of the signal. {HOW_VOLATILE}"
-    return Chart("volatility", "Volatility against locational signal", caption, drawn, is_wide=True)
+    top = volatility[["mean", "high"]].max(axis=None) / size
+    drawn.update_yaxes(range=[-0.08 * top, 1.15 * top])
+    return Chart("volatility", TRADE_OFF_TITLE, TRADE_OFF, drawn, is_wide=True)
 
 
 def by_year(study: Result, name: str) -> Chart | None:

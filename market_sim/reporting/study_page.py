@@ -5,23 +5,28 @@ from typing import Any
 
 import pandas as pd
 
-from market_sim.findings import counted
 from market_sim.reporting.inputs import flattened, settings_listing
-from market_sim.reporting.parts import Headline, Listing, Page, Section
-from market_sim.reporting.study_charts import by_year, gain_charts, side_by_side, tariff_trade_off
+from market_sim.reporting.parts import Chart, Headline, Listing, Page, Section
+from market_sim.reporting.study_charts import (
+    SAME_DEMAND,
+    by_year,
+    group_gains,
+    side_by_side,
+    tariff_trade_off,
+    welfare_gains,
+)
 from market_sim.result import Result
-from market_sim.studies.findings import (
-    GROUPS,
-    NOTHING,
-    figure_of,
-    gains,
+from market_sim.studies.findings import either, study_findings
+from market_sim.studies.measures import MEASURES, WELFARE
+from market_sim.studies.standings import (
+    Lead,
     is_about_tariffs,
-    is_telling,
+    lead,
     leading_measures,
-    study_findings,
+    varies_demand,
     varying,
 )
-from market_sim.studies.measures import MEASURES
+from market_sim.wording import counted
 
 _TOPICS = {
     "Tariffs": [
@@ -47,7 +52,6 @@ _BEST = {
     "consumer_surplus": ("Best for consumers", 1),
     "transco_surplus": ("Best for Transcos", 1),
     "tariff_volatility": ("Steadiest tariffs", -1),
-    "locational_signal": ("Strongest signal", 1),
 }
 MOST_COLUMNS = 8
 VISIBLE = 1e-4  # of a measure's level
@@ -55,41 +59,33 @@ VISIBLE = 1e-4  # of a measure's level
 
 def study_sections(study: Result) -> list[Section]:
     differs = _charted(study)
-    charts = {
-        topic: [side_by_side(study, m) for m in names if m in differs]
-        for topic, names in _TOPICS.items()
-    }
+
+    def compared(topic: str) -> list[Chart]:
+        return [side_by_side(study, name) for name in _TOPICS[topic] if name in differs]
+
+    paths = [by_year(study, name) for name in ("price", "surplus") if name in differs]
     sections = [
-        Section("Who gains", gain_charts(study, differs)),
-        Section(
-            "Market",
-            [*charts["Market"], *(by_year(study, m) for m in ("price", "surplus") if m in differs)],
-        ),
-        Section("Expansion", charts["Expansion"]),
+        Section("Who gains", [welfare_gains(study, differs), group_gains(study, differs)]),
+        Section("Market", [*compared("Market"), *paths]),
+        Section("Expansion", compared("Expansion")),
     ]
     if is_about_tariffs(study):
-        sections.insert(
-            0, Section("Tariffs", [tariff_trade_off(study, differs), *charts["Tariffs"]])
-        )
+        trade_off = tariff_trade_off(study, differs)
+        sections.insert(0, Section("Tariffs", [trade_off, *compared("Tariffs")]))
     else:
-        sections.append(Section("Tariffs", charts["Tariffs"]))
-    return [*sections, Section("In figures", [_means(study), _differences(study, varying(study))])]
+        sections.append(Section("Tariffs", compared("Tariffs")))
+    return [*sections, Section("In figures", [_means(study), _differences(study)])]
 
 
 def study_page(study: Result, manifest: Mapping[str, Any]) -> Page:
-    summary, policies = study.summary, manifest["policies"]
+    summary = study.summary
     scope = [
         counted(summary["policies"], "policy", "policies"),
         counted(summary["seeds"], "seed"),
         f"{summary['finished']} of {counted(len(study.runs), 'run')} finished",
-        f"baseline {summary['baseline']}",
+        f"baseline '{summary['baseline']}'",
         f"{100 * summary['confidence']:g}% intervals",
     ]
-    varied = {
-        name: ", ".join(f"{k} = {v}" for k, v in flattened(p["varied"]))
-        for name, p in policies.items()
-    }
-    shared = {k: v for k, v in policies[summary["baseline"]]["settings"].items() if k != "seed"}
     return Page(
         summary["name"],
         manifest["description"],
@@ -98,46 +94,48 @@ def study_page(study: Result, manifest: Mapping[str, Any]) -> Page:
         study_findings(study),
         study_sections(study),
         study.notes,
-        [
-            Listing(
-                "What each policy sets",
-                pd.DataFrame(varied.items(), columns=["Policy", "Keys"]),
-                is_numeric=False,
-            ),
-            settings_listing("Every setting of the baseline", shared),
-            Listing(
-                "Every run",
-                study.runs.rename(columns=str.capitalize),
-                is_folded=True,
-                is_numeric=False,
-            ),
-        ],
+        _inputs(study, manifest["policies"]),
     )
 
 
+def _inputs(study: Result, policies: Mapping[str, Any]) -> list[Listing]:
+    keys = [", ".join(f"{k} = {v}" for k, v in flattened(p["varied"])) for p in policies.values()]
+    varied = pd.DataFrame({"Policy": list(policies), "Keys": keys})
+    shared = policies[study.summary["baseline"]]["settings"] | {"seed": "each of the study's"}
+    runs = study.runs.rename(columns=str.capitalize)
+    return [
+        Listing("What each policy sets", varied, is_numeric=False),
+        settings_listing("Every setting of the baseline", shared),
+        Listing("Every run", runs, is_folded=True, is_numeric=False),
+    ]
+
+
 def _headlines(study: Result) -> list[Headline]:
-    differs, found = leading_measures(study), []
-    for name, (label, sign) in _BEST.items():
-        if name in differs and is_telling(study, name):
-            gain = gains(study, name)
-            best = (sign * gain).idxmax()
-            margin = (
-                f"{'+' * int(gain[best] > 0)}{figure_of(name, gain[best])} {MEASURES[name].unit}"
-            )
-            found.append(
-                Headline(
-                    label, best, f"{margin} against the baseline" if gain[best] else "the baseline"
-                )
-            )
-    return found[:4]
+    differs = leading_measures(study)
+    return [
+        Headline(label, best.policies[0], _margin(study, name, best))
+        for name, (label, sign) in _BEST.items()
+        if name in differs and (best := lead(study, name, sign))
+    ]
+
+
+def _margin(study: Result, name: str, best: Lead) -> str:
+    measure, rivals = MEASURES[name], best.policies[1:]
+    text = "the baseline"
+    if best.policies[0] != study.summary["baseline"]:
+        sign = "+" if best.margin > 0 else ""
+        text = f"{sign}{measure.shown(best.margin)} {measure.unit} against the baseline"
+    if name in WELFARE and varies_demand(study):
+        text += ", among policies with its demand"
+    return text + (f"; not clearly ahead of {either(rivals)}" if rivals else "")
 
 
 def _charted(study: Result) -> list[str]:
     """The measures on which policies differ enough to see; or failing any, the main ones."""
-    values = study.outcomes.groupby(["measure", "seed"]).value
-    is_seen = (values.max() - values.min() > VISIBLE * values.max().abs()).groupby("measure").any()
-    seen = [name for name in varying(study) if is_seen[name] or name in ("welfare", *GROUPS)]
-    return seen or [name for name in ("price", "surplus", "investment") if name in is_seen]
+    measured = set(study.outcomes.measure)
+    return varying(study, VISIBLE) or [
+        m for m in ("price", "surplus", "investment") if m in measured
+    ]
 
 
 def _table(study: Result, cells: pd.DataFrame) -> pd.DataFrame:
@@ -151,34 +149,31 @@ def _table(study: Result, cells: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(names=corner, allow_duplicates=True)
 
 
-def _cell(measure: str, middle: float, high: float, sign: str = "") -> str:
-    return (
-        sign
-        + figure_of(measure, middle)
-        + ("" if not high - middle > NOTHING else f"\n± {figure_of(measure, high - middle)}")
-    )
+def _cell(measure: str, middle: float, high: float) -> str:
+    return MEASURES[measure].shown(middle, high).replace(" ±", "\n±")
 
 
 def _means(study: Result) -> Listing:
-    means = study.means
-    cells = means.assign(
-        cell=[_cell(row.measure, row.mean, row.high) for row in means.itertuples()]
-    )
+    cells = [_cell(row.measure, row.mean, row.high) for row in study.means.itertuples()]
     caption = (
         "These intervals include the luck that policies share, so they can overlap where the "
-        "paired difference is clear."
+        "paired difference is clear. A figure without one has one seed, or is the same under all."
     )
-    return Listing("Means over the seeds", _table(study, cells), caption)
+    return Listing("Means over the seeds", _table(study, study.means.assign(cell=cells)), caption)
 
 
-def _differences(study: Result, differs: list[str]) -> Listing | None:
-    found = study.differences[study.differences.measure.isin(differs)]
+def _differences(study: Result) -> Listing | None:
+    found = study.differences[study.differences.measure.isin(varying(study))]
     if found.empty:
         return None
     cells = [
-        _cell(row.measure, row.difference, row.high, "+" * (row.difference > 0))
+        "+" * (row.difference > 0)
+        + _cell(row.measure, row.difference, row.high)
         + " *" * row.is_clear
         for row in found.itertuples()
     ]
-    title = f"Differences from {study.summary['baseline']}, paired by seed"
-    return Listing(title, _table(study, found.assign(cell=cells)), "* The interval excludes zero.")
+    title = f"Differences from '{study.summary['baseline']}', paired by seed"
+    caption = "* The interval excludes zero."
+    if varies_demand(study):
+        caption += f" For welfare and its parts, {SAME_DEMAND}"
+    return Listing(title, _table(study, found.assign(cell=cells)), caption)

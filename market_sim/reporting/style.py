@@ -1,6 +1,6 @@
 """The look that every chart shares, and the few kinds of chart that most are."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,11 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
-from market_sim.findings import amount
+from market_sim.wording import amount
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, PINK, SKY, RED = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#D55E00",
-)
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+PINK, SKY, RED = "#CC79A7", "#56B4E9", "#D55E00"
 INK, GREY, PALE, GRID = "#1d2733", "#6b7683", "#b9c1ca", "#e9edf1"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK)
 DASHES = ("solid", "dash", "dot", "dashdot")
@@ -81,6 +75,12 @@ def literals(names: Iterable[object]) -> list[str]:
     return [literal(name) for name in names]
 
 
+def spaced(years: pd.Series, most: int) -> list[int]:
+    """Up to `most` of the years, evenly, from the first to the last."""
+    picked = np.linspace(0, len(years) - 1, min(len(years), most)).round().astype(int)
+    return [int(year) for year in years.iloc[picked]]
+
+
 def colour(at: int) -> str:
     return COLOURS[at % len(COLOURS)]
 
@@ -99,6 +99,13 @@ def scale_of(values: Any, unit: str = "") -> tuple[float, str]:
     return 1.0, unit
 
 
+def least_span(values: Any) -> dict[str, Any]:
+    """Keeps an axis from zooming in on rounding, where the values hardly differ."""
+    middle = float(np.nanmedian(np.asarray(values, dtype=float)))
+    reach = max(5e-4 * abs(middle), 1e-3)
+    return {"autorangeoptions": {"include": [middle - reach, middle + reach]}}
+
+
 def titled(what: str, unit: str) -> str:
     return f"{what} ({unit})" if unit else what
 
@@ -108,11 +115,12 @@ def figure(x_title: str, y_title: str, height: int = HEIGHT, **layout: Any) -> g
     return go.Figure(layout={"template": _TEMPLATE, "height": height} | axes).update_layout(layout)
 
 
-def year_axis(years: Sequence[int]) -> dict[str, Any]:
+def year_axis(years: Sequence[int], most_steps: int = 10) -> dict[str, Any]:
     first, last = min(years), max(years)
-    step = next(step for step in (1, 2, 5, 10, 25, 1000) if (last - first) / step <= 10)
+    step = next(s for s in (1, 2, 3, 5, 10, 25, 50, 1000) if (last - first) / s <= most_steps)
     span = [first - 0.6, last + 0.6] if last > first else [first - 0.99, last + 0.99]
-    return {"dtick": step, "range": span, "tickformat": "d", "hoverformat": "d", "showgrid": False}
+    ticks = {"tick0": first, "dtick": step, "tickformat": "d", "hoverformat": "d"}
+    return ticks | {"range": span, "showgrid": False}
 
 
 def name_axis(names: Sequence[object]) -> dict[str, Any]:
@@ -131,9 +139,7 @@ def rows_height(rows: int) -> int:
     return max(200, 100 + ROW_HEIGHT * rows)
 
 
-def lines_by_year(
-    table: pd.DataFrame, what: str, unit: str, colours: Mapping[str, str] | None = None
-) -> go.Figure:
+def lines_by_year(table: pd.DataFrame, what: str, unit: str) -> go.Figure:
     """A line for each column. The index holds the years."""
     size, unit = scale_of(table, unit)
     drawn = figure("", titled(what, unit), xaxis=year_axis(table.index), hovermode="x unified")
@@ -143,13 +149,10 @@ def lines_by_year(
             y=values / size,
             name=label(name),
             mode="lines+markers",
-            line={
-                "color": (colours or {}).get(name, colour(at)),
-                "dash": DASHES[at // len(COLOURS) % 4],
-            },
+            line={"color": colour(at), "dash": DASHES[at // len(COLOURS) % len(DASHES)]},
             marker={"symbol": SYMBOLS[at % len(SYMBOLS)], "size": 6},
         )
-    return drawn
+    return drawn.update_yaxes(least_span(table / size))
 
 
 def bars_by_year(table: pd.DataFrame, what: str, unit: str) -> go.Figure:

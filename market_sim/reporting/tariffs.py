@@ -1,22 +1,27 @@
 """Charts of tariffs: by method over time, and how volatile each method is."""
 
+from math import ceil
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from market_sim.findings import amount
+from market_sim.findings import billed_method, method_names
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, Listing, Section
 from market_sim.result import Result
+from market_sim.wording import amount
 from mechanisms.arrays import Floats
 
-MOST_USERS, MOST_PANELS = 12, 5
+MOST_USERS, MOST_PANELS = 12, 6
 VOLATILITY = "Volatility"
 SIGNAL = "Locational signal (rank correlation with nodal)"
-HOW_VOLATILE = (
-    "Volatility is a user's standard deviation over the years, with the trend that all share taken "
-    "out, averaged over users."
+TRADE_OFF_TITLE = "Volatility against locational signal"
+TRADE_OFF = (
+    "Lower is steadier, and further right keeps more of nodal's order. Volatility is a user's "
+    "standard deviation over the years, with the trend that all share taken out, averaged over "
+    "users. So pro-rata has none, and nodal's signal is 1, by definition."
 )
 
 
@@ -30,16 +35,34 @@ def tariff_section(run: Result) -> Section:
 
 def _over_time(charged: pd.DataFrame) -> Chart:
     methods, sides = list(charged.method.unique()), list(charged.side.unique())
-    columns = int(np.ceil(len(methods) / np.ceil(len(methods) / (MOST_PANELS + 1))))
-    bands = int(np.ceil(len(methods) / columns))
+    columns = ceil(len(methods) / ceil(len(methods) / MOST_PANELS))
+    drawn = _panels(methods, sides, columns)
+    size, unit = style.scale_of(charged.tariff.quantile([0.05, 0.95]), "per MW-year")
+    for (method, side), users in charged.groupby(["method", "side"], sort=False):
+        band, column = divmod(at := methods.index(method), columns)
+        place = {"row": band * len(sides) + sides.index(side) + 1, "col": column + 1}
+        grid = users.pivot(index="year", columns="user", values="tariff") / size
+        drawn.add_traces(_fan(grid, style.colour(at)), *place.values())
+        drawn.update_yaxes(style.least_span(grid), **place)
+    drawn.update_xaxes(style.year_axis(charged.year.unique(), min(10, 18 // columns)))
+    drawn.update_yaxes(title_text=style.titled("Tariff", unit), col=1)
+    caption = (
+        "The thick line is the median user, and the thin ones are single users. On a side with "
+        f"more than {MOST_USERS} users, bands hold the middle half and the middle 90% instead."
+    )
+    return Chart("tariffs", "Tariffs by method", caption, drawn, is_wide=True)
+
+
+def _panels(methods: list[str], sides: list[str], columns: int) -> go.Figure:
+    """Methods go across, in as many bands as they need. Each band has a row for each side."""
     titles = [
-        f"{style.label(m)}: {side}s" if m else ""
-        for band in range(bands)
+        f"{style.label(methods[at])}: {side}s" if at < len(methods) else ""
+        for first in range(0, len(methods), columns)
         for side in sides
-        for m in [*methods, *[""] * columns][band * columns : (band + 1) * columns]
+        for at in range(first, first + columns)
     ]
-    rows = bands * len(sides)
-    drawn = make_subplots(
+    rows = len(titles) // columns
+    return make_subplots(
         rows,
         columns,
         shared_yaxes=True,
@@ -47,92 +70,51 @@ def _over_time(charged: pd.DataFrame) -> Chart:
         horizontal_spacing=0.02,
         vertical_spacing=0.3 / rows,
         figure=style.figure("", "", 40 + 230 * rows, showlegend=False),
-    )
-    size, unit = style.scale_of(charged.tariff.quantile([0.05, 0.95]), "per MW-year")
-    for (method, side), users in charged.groupby(["method", "side"], sort=False):
-        band, column = divmod(at := methods.index(method), columns)
-        grid = users.pivot(index="year", columns="user", values="tariff") / size
-        drawn.add_traces(
-            _fan(grid, style.colour(at)), band * len(sides) + sides.index(side) + 1, column + 1
-        )
-    years = style.year_axis(charged.year.unique())
-    drawn.update_xaxes(
-        years | {"dtick": years["dtick"] * (1 if columns == 1 else 2 if columns < 4 else 4)}
-    )
-    drawn.update_yaxes(title_text=style.titled("Tariff", unit), col=1).update_annotations(
-        font_size=12
-    )
-    caption = (
-        "The thick line is the median user, and the thin ones are single users. On a side with "
-        f"more than {MOST_USERS} "
-        "users, the bands hold the middle half and the middle 90% instead."
-    )
-    return Chart("tariffs", "Tariffs by method", caption, drawn, is_wide=True)
+    ).update_annotations(font_size=12)
 
 
 def _fan(grid: pd.DataFrame, colour: str) -> list[go.Scatter]:
     """`grid` is (years, users)."""
-    years, traces = grid.index.to_numpy(), []
+
+    def line(name: str, values: pd.Series, width: int, opacity: float) -> go.Scatter:
+        look = {"mode": "lines", "line": {"color": colour, "width": width}, "opacity": opacity}
+        return go.Scatter(look, x=grid.index, y=values, name=style.label(name))
+
     if grid.shape[1] <= MOST_USERS:
-        thin = {"mode": "lines", "line": {"color": colour, "width": 1}, "opacity": 0.6}
-        traces = [
-            go.Scatter(x=years, y=values, name=style.label(user), **thin)
-            for user, values in grid.items()
-        ]
+        spread = [line(user, values, 1, 0.6) for user, values in grid.items()]
     else:
-        for share in 0.05, 0.25:
-            low, high = grid.quantile([share, 1 - share], axis=1).to_numpy()
-            outline = {"x": np.r_[years, years[::-1]], "y": np.r_[low, high[::-1]]}
-            traces.append(
-                go.Scatter(
-                    outline,
-                    mode="none",
-                    fill="toself",
-                    fillcolor=colour,
-                    opacity=0.22,
-                    hoverinfo="skip",
-                )
-            )
-    median = go.Scatter(
-        x=years,
-        y=grid.median(axis=1),
-        name="median",
-        mode="lines",
-        line={"color": colour, "width": 3},
-    )
-    return [*traces, median]
+        spread = [_band(grid, share, colour) for share in (0.05, 0.25)]
+    return [*spread, line("median", grid.median(axis=1), 3, 1)]
+
+
+def _band(grid: pd.DataFrame, share: float, colour: str) -> go.Scatter:
+    """All users but that share at each end."""
+    low, high = grid.quantile([share, 1 - share], axis=1).to_numpy()
+    look = {"mode": "none", "fill": "toself", "fillcolor": colour, "opacity": 0.22}
+    x, y = np.r_[grid.index, grid.index[::-1]], np.r_[low, high[::-1]]
+    return go.Scatter(look, x=x, y=y, hoverinfo="skip")
 
 
 def _across_users(charged: pd.DataFrame) -> Chart:
     size, unit = style.scale_of(charged.tariff, "per MW-year")
-    groups = charged.groupby(["method", "side"], sort=False)
-    names, methods = (
-        [f"{method}: {side}s" for method, side in groups.groups],
-        list(charged.method.unique()),
-    )
-    drawn = style.figure(
-        style.titled("Tariff", unit), "", style.rows_height(2 * len(names)), showlegend=False
-    )
+    groups, methods = charged.groupby(["method", "side"], sort=False), list(charged.method.unique())
+    names = [f"{method}: {side}s" for (method, side), _ in groups]
+    height = style.rows_height(2 * len(names))
+    drawn = style.figure(style.titled("Tariff", unit), "", height, showlegend=False)
     for at, ((method, _), users) in enumerate(groups):
+        scatter = (0.5 + 0.618 * np.arange(len(users))) % 1 - 0.5  # even, and the same every time
+        colour = style.colour(methods.index(method))
         drawn.add_scatter(
             x=(users.tariff / size).to_numpy(np.float32),
-            y=(at + 0.6 * ((0.5 + 0.618 * np.arange(len(users))) % 1 - 0.5)).astype(np.float32),
+            y=(at + 0.6 * scatter).astype(np.float32),
             mode="markers",
-            marker={
-                "color": style.colour(methods.index(method)),
-                "size": 9 if len(users) < 50 else 4,
-                "opacity": 0.7,
-            },
+            marker={"color": colour, "size": 9 if len(users) < 50 else 4, "opacity": 0.7},
             hovertext=style.literals(users.user),
             hovertemplate="%{hovertext}: %{x:,.2f}<extra></extra>",
         )
-    drawn.update_yaxes(style.name_axis(names))
-    return Chart(
-        "tariffs",
-        "Tariffs by method",
-        "Each dot is a user. Volatility needs a run of two years or more.",
-        drawn,
-    )
+    drawn.update_xaxes(style.least_span(charged.tariff / size)).update_yaxes(style.name_axis(names))
+    caption = "Each dot is a user. Volatility needs a run of two years or more."
+    return Chart("tariffs", "Tariffs by method", caption, drawn)
 
 
 def trade_off(points: pd.DataFrame) -> go.Figure:
@@ -179,12 +161,7 @@ def _trade_off(run: Result) -> Chart | None:
     drawn = trade_off(
         pd.DataFrame({"signal": table.rank_correlation, "volatility": table.detrended_deviation})
     )
-    return Chart(
-        "volatility",
-        "Volatility against locational signal",
-        f"Lower is steadier, and further right keeps more of the signal. {HOW_VOLATILE}",
-        drawn,
-    )
+    return Chart("volatility", TRADE_OFF_TITLE, TRADE_OFF, drawn)
 
 
 def _payers(run: Result) -> Chart | None:
@@ -192,14 +169,9 @@ def _payers(run: Result) -> Chart | None:
     table, rest = style.leaders_alone(paid.rename(columns="{}s".format).iloc[:, ::-1])
     if table.empty:
         return None
-    method = run.tariffs.method[run.tariffs.settles].iloc[0]
     drawn = style.bars_by_name(table, "Paid over the run")
-    return Chart(
-        "tariff_payers",
-        "Who paid for the grid",
-        f"Under {method}, the method that was billed.{rest}",
-        drawn,
-    )
+    caption = f"Under {billed_method(run)}, the method that was billed.{rest}"
+    return Chart("tariff_payers", "Who paid for the grid", caption, drawn)
 
 
 def _volatility(run: Result) -> Listing:
@@ -212,7 +184,7 @@ def _volatility(run: Result) -> Listing:
         }
     table = run.volatility
     rows = table[list(names)].map(amount).rename(columns=names)
-    rows.insert(0, "Method", table.method)
+    rows.insert(0, "Method", table.method.map(method_names(run)))
     rows["Locational signal"] = table.rank_correlation.map("{:z.2f}".format)
     return Listing(
         "The methods in figures",

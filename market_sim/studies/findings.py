@@ -1,134 +1,129 @@
 """What a study found, in a few plain sentences. Every figure in them is computed."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-from market_sim.findings import amount
 from market_sim.result import Result
-from market_sim.studies.measures import CORRELATION, MEASURES, SHARE
-from market_sim.studies.statistics import ROUNDING
-from mechanisms.errors import listing
+from market_sim.studies.measures import GROUPS, MEASURES
+from market_sim.studies.standings import against_baseline, lead, leading_measures, varies_demand
+from market_sim.wording import amount, capitalised, joined
 
-NOTHING = 1e-6  # in any measure's unit
-GROUPS = {
-    "consumer_surplus": "consumers",
-    "producer_surplus": "producers",
-    "transco_surplus": "Transcos",
+MOST_POLICIES, MOST_BASELINES = 8, 3  # that a finding names
+_RANKINGS = {
+    "tariff_volatility": (
+        "Volatility",
+        "Apart from the trend that all users share, a tariff's standard deviation over the years, "
+        "per MW-year, was",
+    ),
+    "locational_signal": ("Signal", "The rank correlation with nodal tariffs was"),
+    "investment": ("Built", "Investment in lines came to"),
+    "price": ("Prices", "The loads' average nodal price per MWh was"),
 }
 
 
 def study_findings(study: Result) -> dict[str, str]:
     """A sentence or two under each heading on which the policies differ."""
     differs = leading_measures(study)
-    found = {
-        "Welfare": _welfare(study, differs),
-        "Who gains": _gainers(study, differs),
-        "Volatility": _ranking(
-            study,
-            differs,
-            "tariff_volatility",
-            "Apart from the common trend, a user's tariff per MW varied over the years by",
-        ),
-        "Signal": _ranking(
-            study, differs, "locational_signal", "The tariffs' rank correlation with nodal was"
-        ),
-        "Built": _ranking(study, differs, "investment", "Investment in lines came to"),
-        "Prices": _ranking(study, differs, "price", "The loads' average nodal price per MWh was"),
-        "Certainty": _certainty(study),
-    }
+    found = {"Welfare": _welfare(study, differs), "Who gains": _gainers(study, differs)}
+    for measure, (heading, opening) in _RANKINGS.items():
+        found[heading] = f"{opening} {_ranking(study, measure)}." if measure in differs else ""
+    found |= {"Outcome": "" if differs else _outcome(study), "Certainty": _certainty(study)}
     return {heading: text for heading, text in found.items() if text}
 
 
-def varying(study: Result) -> list[str]:
-    """The measures on which some two policies differ under one seed."""
-    values = study.outcomes.groupby(["measure", "seed"], sort=False).value
-    differs = values.max() - values.min() > NOTHING + ROUNDING * values.max().abs()
-    return list(differs[differs].index.unique("measure"))
-
-
-def is_about_tariffs(study: Result) -> bool:
-    return any(key.startswith("tariffs") for key in study.policies.columns)
-
-
-def leading_measures(study: Result) -> list[str]:
-    """Those for the findings. Any change in the grid moves tariffs a little, which is no news."""
-    aside = () if is_about_tariffs(study) else ("tariff_volatility", "locational_signal")
-    return [name for name in varying(study) if name not in aside]
-
-
-def figure_of(measure: str, value: float) -> str:
-    pattern = {SHARE: "z.1%", CORRELATION: "z.2f"}.get(MEASURES[measure].unit)
-    return format(value, pattern) if pattern else amount(value)
-
-
-def gains(study: Result, measure: str) -> pd.Series:
-    """Each policy's paired difference from the baseline, whose own is zero."""
-    others = _against_baseline(study, measure).set_index("policy").difference
-    return pd.Series({study.summary["baseline"]: 0.0, **others})
-
-
-def is_telling(study: Result, measure: str) -> bool:
-    """Whether some policy differs clearly from the baseline, or in its only pair of runs."""
-    rows = _against_baseline(study, measure)
-    return bool((rows.is_clear | ((rows.pairs == 1) & (rows.difference != 0))).any())
-
-
-def _against_baseline(study: Result, measure: str) -> pd.DataFrame:
-    found = study.differences
-    return found[found.measure == measure].sort_values("difference", ascending=False, kind="stable")
-
-
-def _with_interval(row: Any) -> str:
-    """Both figures in one unit, as in "+1.69 ± 0.09 million"."""
-    half = row.high - row.difference
-    size, digits, word = (1e6, 2, " million") if abs(row.difference) >= 1e5 else (1, 0, "")
-    interval = "" if pd.isna(half) else f" ± {half / size:,.{digits}f}"
-    return f"{row.policy} {row.difference / size:+z,.{digits}f}{interval}{word}"
+def either(policies: Iterable[str]) -> str:
+    """In quotes, since a policy's name may hold commas and figures."""
+    return joined([f"'{policy}'" for policy in policies], "or")
 
 
 def _welfare(study: Result, differs: list[str]) -> str:
-    rows = _against_baseline(study, "welfare")
-    if rows.empty:
-        return ""
-    if "welfare" not in differs:
-        return "Welfare is the same under every policy."
-    text = f"Against {study.summary['baseline']}, yearly welfare changed by: "
-    text += f"{listing(map(_with_interval, rows.itertuples()), most=8)}."
-    unclear = rows.policy[~rows.is_clear & rows.high.notna() & (rows.high != rows.low)]
-    return text + (
-        f" These seeds do not tell it apart from {listing(unclear)}." if len(unclear) else ""
-    )
+    rows = study.differences[study.differences.measure == "welfare"]
+    caveat = "Welfare is compared only between policies that meet the same demand."
+    said = [caveat] if varies_demand(study) else []
+    if "welfare" in differs:
+        groups = list(rows.groupby("baseline", sort=False))
+        said += [_changes(baseline, own) for baseline, own in groups[:MOST_BASELINES]]
+        said += ["The report has the rest."] * (len(groups) > MOST_BASELINES)
+    elif len(rows):
+        said.append("It does not differ between them." if said else _sameness(study))
+    return " ".join(said)
+
+
+def _sameness(study: Result) -> str:
+    is_whole = study.outcomes.policy.nunique() == study.summary["policies"]
+    return f"Welfare is the same under every policy{'' if is_whole else ' that has run'}."
+
+
+def _changes(baseline: str, rows: pd.DataFrame) -> str:
+    rows = rows.sort_values("difference", ascending=False, kind="stable")
+    changes = [f"{_change(row)} under '{row.policy}'" for row in rows.itertuples()]
+    text = f"Against '{baseline}', yearly welfare changed by {_all_or_ends(changes)}."
+    unclear = rows.policy[~rows.is_clear & (rows.high > rows.low)]
+    return text + (f" Under {either(unclear)}, that may be luck." if len(unclear) else "")
+
+
+def _change(row: Any) -> str:
+    """Both figures in one unit, as in "+1.69 ± 0.09 million"."""
+    half = row.high - row.difference
+    figures = [row.difference, half] if half > 0 else [row.difference]
+    sign = "+" * (row.difference > 0)
+    if max(map(abs, figures)) < 1e6:
+        return sign + " ± ".join(map(amount, figures))
+    return sign + " ± ".join(f"{figure / 1e6:z,.2f}" for figure in figures) + " million"
+
+
+def _all_or_ends(ordered: list[str]) -> str:
+    if len(ordered) > MOST_POLICIES:
+        return f"between {ordered[0]} and {ordered[-1]}"
+    return joined(ordered, most=MOST_POLICIES)
 
 
 def _gainers(study: Result, differs: list[str]) -> str:
-    sentences = []
-    for measure, group in GROUPS.items():
-        if measure in differs and is_telling(study, measure):
-            gain = gains(study, measure)
-            sentences.append(
-                f"{group[0].upper()}{group[1:]} do best under {gain.idxmax()} and worst under "
-                f"{gain.idxmin()}, {amount(gain.max() - gain.min())} a year apart."
-            )
-    if not sentences and set(GROUPS) & set(differs):
-        return f"No group clearly gains or loses against {study.summary['baseline']}."
-    return " ".join(sentences)
-
-
-def _ranking(study: Result, differs: list[str], measure: str, opening: str) -> str:
-    if measure not in differs:
+    moved = [measure for measure in GROUPS if measure in differs]
+    if not moved or len(against_baseline(study, "welfare")) < 2:
         return ""
+    said = " ".join(filter(None, (_best_and_worst(study, measure) for measure in moved)))
+    scope = "This is for the policies that meet the baseline's demand. " * varies_demand(study)
+    return scope + (said or "These seeds show no group clearly gaining or losing.")
+
+
+def _best_and_worst(study: Result, measure: str) -> str:
+    best, worst = lead(study, measure, 1), lead(study, measure, -1)
+    if not (best and worst) or worst.policies[0] in best.policies:
+        return ""
+    behind = [policy for policy in worst.policies if policy not in best.policies]
+    about = "up to " * (len(best.policies + behind) > 2)
+    return (
+        f"{capitalised(GROUPS[measure])} do best under {either(best.policies)} and worst under "
+        f"{either(behind)}, {about}{amount(best.margin - worst.margin)} a year apart."
+    )
+
+
+def _ranking(study: Result, measure: str) -> str:
     rows = study.means[study.means.measure == measure].sort_values("mean", kind="stable")
-    named = [f"{row.policy} {figure_of(measure, row.mean)}" for row in rows.itertuples()]
-    if len(named) > 8:
-        return f"{opening}: {named[0]} at the least, and {named[-1]} at the most."
-    return f"{opening}: {'; '.join(named)}."
+    shown = MEASURES[measure].shown
+    return _all_or_ends([f"{shown(row.mean)} under '{row.policy}'" for row in rows.itertuples()])
+
+
+def _outcome(study: Result) -> str:
+    """With no difference to tell of, the first policy's own figures."""
+    means = study.means[study.means.policy == study.means.policy.iloc[0]]
+    shown = {
+        row.measure: MEASURES[row.measure].shown(row.mean, row.high) for row in means.itertuples()
+    }
+    price = f"the average nodal price was {shown['price']} per MWh, " if "price" in shown else ""
+    return (
+        f"Under '{means.policy.iloc[0]}', {price}the congestion surplus came to "
+        f"{shown['surplus']} a year, and investment in lines to {shown['investment']}."
+    )
 
 
 def _certainty(study: Result) -> str:
     summary = study.summary
-    if summary["seeds"] == 1:
-        return "There is one seed, so there are no intervals, and any difference may be luck."
+    if study.outcomes.groupby("policy").seed.nunique().max() == 1:
+        return "With one seed there are no intervals, so luck is not ruled out."
     seeds = f"{summary['seeds']:,} seeds, which every policy met"
     if summary["finished"] < len(study.runs):
         seeds = "the runs that finished"

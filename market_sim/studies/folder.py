@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,7 @@ class StudyFolder:
                 }
                 for policy in study.policies
             },
+            "notes": study.notes,
             "failures": {},  # by run folder; a failed run is tried again
         }
         if holds_study(path):
@@ -66,9 +68,17 @@ class StudyFolder:
         self._save()
 
     def lacking(self) -> list[Job]:
-        """Seed by seed, so that a study that is stopped early already has pairs."""
+        """Seed by seed, so that a study that is stopped early already has pairs.
+
+        The inputs are read now, so that a file edited during the study changes none of its runs.
+        """
+        read = cache(Path.read_bytes)
+        inputs = {
+            policy: {name: read(path) for name, path in resolved.inputs.items()}
+            for policy, resolved in self.resolved.items()
+        }
         return [
-            Job(policy, seed, resolved)
+            Job(policy, seed, resolved.settings, inputs[policy])
             for seed in self.seeds
             for policy, resolved in self.resolved.items()
             if not (self.path / run_folder(policy, seed)).exists()
@@ -97,10 +107,8 @@ class StudyFolder:
         for name, before in old["policies"].items():
             done = [seed for seed in old["seeds"] if (self.path / run_folder(name, seed)).exists()]
             if done and (change := self._change(name, before, done)):
-                cause = (
-                    f"its runs of {quoted(name)} {change}; restore that, or choose another --out"
-                )
-                raise InputError(cause, self.path)
+                advice = "restore that, or choose another --out"
+                raise InputError(f"its runs of {quoted(name)} {change}; {advice}", self.path)
 
     def _change(self, name: str, before: dict[str, Any], done: list[int]) -> str | None:
         now = self.manifest["policies"].get(name)

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import tomli_w
 
-from market_sim.storage.resolved import Resolved
 from mechanisms.errors import MarketSimError
 
 _ONE_AT_A_TIME = threading.Lock()  # the solvers and the limit on BLAS threads are per process
@@ -21,13 +21,13 @@ _ONE_AT_A_TIME = threading.Lock()  # the solvers and the limit on BLAS threads a
 class Job:
     policy: str
     seed: int
-    resolved: Resolved
+    settings: dict[str, Any]
+    inputs: dict[str, bytes]  # by their place in the run's folder
 
     def packed(self) -> bytes:
         """The scenario under this seed, and every file that it reads."""
-        scenario = tomli_w.dumps(self.resolved.settings | {"seed": self.seed}).encode()
-        inputs = {name: path.read_bytes() for name, path in self.resolved.inputs.items()}
-        return _zipped(inputs | {"scenario.toml": scenario})
+        scenario = tomli_w.dumps(self.settings | {"seed": self.seed}).encode()
+        return _zipped(self.inputs | {"scenario.toml": scenario})
 
 
 def perform(packed: bytes, name: str) -> bytes | str:

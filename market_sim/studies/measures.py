@@ -6,6 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from market_sim.result import Result
+from market_sim.studies.statistics import NOTHING
+from market_sim.wording import amount
+
+MONEY, TARIFF, SHARE, CORRELATION = "a year", "per MW-year", "share", "rank correlation"
+GROUPS = {
+    "consumer_surplus": "consumers",
+    "producer_surplus": "producers",
+    "transco_surplus": "Transcos",
+}
+WELFARE = ("welfare", *GROUPS)
 
 
 @dataclass(frozen=True)
@@ -13,6 +23,12 @@ class Measure:
     title: str
     unit: str
     of: Callable[[Result], float]
+
+    def shown(self, value: float, high: float = np.nan) -> str:
+        """A value, with its interval if that reaches up to `high`."""
+        pattern = {SHARE: "z.1%", CORRELATION: "z.2f"}.get(self.unit)
+        figures = [value, high - value] if high - value > NOTHING else [value]
+        return " ± ".join(format(f, pattern) if pattern else amount(f) for f in figures)
 
 
 def _yearly(column: str) -> Callable[[Result], float]:
@@ -31,6 +47,11 @@ def _of_billed_method(column: str) -> Callable[[Result], float]:
     return measure
 
 
+def _over_years(column: str) -> Callable[[Result], float]:
+    """One year has no volatility to measure."""
+    return lambda run: _of_billed_method(column)(run) if len(run.years) > 1 else np.nan
+
+
 def _price(run: Result) -> float:
     demand_mwh = run.years.demand_mwh
     return run.years.price @ demand_mwh / demand_mwh.sum() if demand_mwh.sum() else np.nan
@@ -40,14 +61,13 @@ def _relief_cost(run: Result) -> float:
     return run.auctions.relief_cost.mean() if "auctions" in run.tables else np.nan
 
 
-MONEY, TARIFF, SHARE, CORRELATION = "a year", "per MW-year", "share", "rank correlation"
 MEASURES = {
     "welfare": Measure("Welfare", MONEY, _yearly("welfare")),
     "consumer_surplus": Measure("Consumers' surplus", MONEY, _surplus_of("consumers")),
     "producer_surplus": Measure("Producers' surplus", MONEY, _surplus_of("producers")),
     "transco_surplus": Measure("Transcos' surplus", MONEY, _surplus_of("transcos")),
     "production_cost": Measure("Production cost", MONEY, _yearly("production_cost")),
-    "price": Measure("Average price", "per MWh", _price),
+    "price": Measure("Average nodal price", "per MWh", _price),
     "surplus": Measure("Congestion surplus", MONEY, _yearly("surplus")),
     "congested_share": Measure(
         "Congested hours", SHARE, lambda r: r.years.congested_hours.sum() / r.years.hours.sum()
@@ -60,11 +80,9 @@ MEASURES = {
         "Share of the optimal gain", SHARE, lambda r: r.years.share_of_optimal.iloc[-1]
     ),
     "tariff_revenue": Measure("Tariff revenue", MONEY, _yearly("tariff_revenue")),
-    "tariff_volatility": Measure(
-        "Tariff volatility", TARIFF, _of_billed_method("detrended_deviation")
-    ),
+    "tariff_volatility": Measure("Tariff volatility", TARIFF, _over_years("detrended_deviation")),
     "tariff_largest_change": Measure(
-        "Largest tariff change", TARIFF, _of_billed_method("detrended_largest_change")
+        "Largest tariff change", TARIFF, _over_years("detrended_largest_change")
     ),
     "tariff_dispersion": Measure("Tariff dispersion", TARIFF, _of_billed_method("dispersion")),
     "locational_signal": Measure(

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 ROUNDING = 1e-12  # of the figures compared; a smaller difference is none
+NOTHING = 1e-6  # and so is one below this, in any measure's unit
 
 
 def intervals(values: pd.DataFrame, by: list[str], confidence: float) -> pd.DataFrame:
@@ -14,13 +15,12 @@ def intervals(values: pd.DataFrame, by: list[str], confidence: float) -> pd.Data
     return found.assign(low=found["mean"] - half, high=found["mean"] + half).reset_index()
 
 
-def paired(values: pd.DataFrame, baseline: str, by: str, confidence: float) -> pd.DataFrame:
-    """Each policy less the baseline under the same seed, where both have a `value`."""
-    is_baseline = values.policy == baseline
-    pairs = values[~is_baseline].merge(values[is_baseline], on=["seed", by], suffixes=("", "_base"))
-    change = pairs.value - pairs.value_base
-    pairs["value"] = np.where(change.abs() <= ROUNDING * pairs.value_base.abs(), 0.0, change)
-    found = intervals(pairs, ["policy", by], confidence)
-    found.insert(1, "baseline", baseline)
+def paired(values: pd.DataFrame, confidence: float) -> pd.DataFrame:
+    """Each policy's `value` of each measure, less that of its `baseline` under the same seed."""
+    bases = values.drop(columns="baseline").rename(columns={"policy": "baseline", "value": "base"})
+    pairs = values[values.policy != values.baseline].merge(bases)
+    change = pairs.value - pairs.base
+    pairs["value"] = np.where(change.abs() <= NOTHING + ROUNDING * pairs.base.abs(), 0.0, change)
+    found = intervals(pairs, ["policy", "baseline", "measure"], confidence)
     found["is_clear"] = (found.low > 0) | (found.high < 0)
     return found.rename(columns={"seeds": "pairs", "mean": "difference"})

@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 
 import market_sim
 from market_sim.cli.commands import app
-from market_sim.findings import amount, findings
+from market_sim.findings import findings
 from market_sim.reporting import style
+from market_sim.wording import amount
 from mechanisms.errors import InputError, MarketSimError
 from tests.browser import chromium
 from tests.reporting.pages import opened
@@ -140,6 +141,18 @@ def test_the_page_fits_a_phone(page):
     assert page.locator("#map").bounding_box()["width"] < 400
 
 
+def test_an_axis_does_not_zoom_in_on_rounding(page):
+    flat = pd.DataFrame({"price": [10.0, 10 + 1e-14]}, index=[2030, 2031])
+    script = """json => Plotly.newPlot(document.createElement("div"), JSON.parse(json))
+        .then(chart => chart._fullLayout.yaxis.range)"""
+    low, high = page.evaluate(script, style.lines_by_year(flat, "Price", "").to_json())
+    assert 9.9 < low < 9.999 < 10.001 < high < 10.1
+
+
+def test_every_tariff_panel_names_its_first_year(page):
+    assert page.locator("#tariffs text:text-is('2030')").count() == 4
+
+
 def test_losses_get_their_place(source, tmp_path):
     settings = {"market.losses": True, "years": 1, "demand.profile": "flat"}
     run = market_sim.run(source, tmp_path, settings)
@@ -147,6 +160,9 @@ def test_losses_get_their_place(source, tmp_path):
     assert total(figures["losses"], "y") == pytest.approx(run.years.loss_mwh.sum())
     assert [trace.name for trace in figures["price_parts"].data] == ["congestion", "loss"]
     assert amount(run.years.loss_surplus.sum()) in findings(run)["Losses"]
+    rebate = run.ledger.amount[run.ledger.kind == "rebate"].sum()
+    assert findings(run)["Who paid"].endswith(f"surplus, loads got back {amount(rebate)}.")
+    assert amount(rebate) != amount(run.users.rebate.sum())  # which holds the loss surplus too
 
 
 def test_security_rights_and_storage_each_get_their_place(source, tmp_path):
@@ -160,6 +176,8 @@ def test_security_rights_and_storage_each_get_their_place(source, tmp_path):
     )
     assert total(figures["storage"], "y") == pytest.approx(run.storage.profit.sum())
     assert {"Security", "Rights", "Storage"} <= set(findings(run))
+    assert "after an outage" in findings(run)["Congestion"]
+    assert "net proceeds of rights" in findings(run)["Who paid"]
 
 
 def test_the_command_reports_a_year_of_auctions(source, tmp_path):
@@ -170,7 +188,9 @@ def test_the_command_reports_a_year_of_auctions(source, tmp_path):
     ]
     assert 'id="auction_hours"' in Path(summary["report"]).read_text(encoding="utf-8")
     hours = (market_sim.load(tmp_path).hours.auction != "uncongested").sum()
-    assert total(market_sim.figures(tmp_path)["auction_hours"], "y") == hours > 0
+    figures = market_sim.figures(tmp_path)
+    assert total(figures["auction_hours"], "y") == hours > 0
+    assert "rent_exchanges" not in figures  # it would show the pool's part alone
 
 
 def test_a_single_bus_has_a_report_without_the_charts_of_a_grid(tmp_path):

@@ -7,7 +7,9 @@ import pytest
 
 import market_sim
 from market_sim.api.studying import check_study
-from market_sim.studies.folder import folder_name
+from market_sim.studies.baselines import welfare_baselines
+from market_sim.studies.folder import StudyFolder, folder_name
+from market_sim.studies.jobs import unpacked
 from mechanisms.errors import InputError
 from scenarios.study import is_study, load_study
 
@@ -136,6 +138,30 @@ def test_a_copy_of_a_bundled_study_is_valid(tmp_path, name, runs):
     file = market_sim.new(name, tmp_path / "copy")
     assert all(map(is_study, [name, file, file.parent]))
     assert check_study(file).summary["runs"] == runs
+
+
+def test_a_file_edited_during_a_study_changes_none_of_its_runs(tmp_path):
+    case = Path(shutil.copy(CASES / "pjm5_flat.m", tmp_path))
+    study = load_study(written(tmp_path, "seeds = 2", case.name))
+    jobs, before = StudyFolder(tmp_path / "out", study).lacking(), case.read_bytes()
+    case.write_text("changed")
+    assert dict(unpacked(jobs[-1].packed()))["inputs/network/pjm5_flat.m"] == before
+
+
+@pytest.mark.parametrize(
+    ("axis", "expected"),
+    [
+        ("demand.growth = [0.01, 0.03]", [1, 1, 3, 3]),
+        ("market.price_cap = [500, 900]", [1, 1, 3, 3]),
+        ("years = [2, 3]", [1, 1, 3, 3]),
+        ("expansion.lead_years = [1, 3]", [1, 1, 1, 1]),
+    ],
+)
+def test_welfare_is_compared_with_the_baseline_that_meets_the_same_demand(tmp_path, axis, expected):
+    study = load_study(written(tmp_path, f'[grid]\n{axis}\ntariffs.method = ["nodal", "minmax"]'))
+    policies = StudyFolder(tmp_path / "out", study).manifest["policies"]
+    names = list(policies)
+    assert list(welfare_baselines(policies, names[1]).values()) == [names[at] for at in expected]
 
 
 def test_scenarios_and_networks_are_not_studies():

@@ -75,7 +75,7 @@ def local(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     shutil.copy(ROOT / "tests/cases/pjm5_flat.m", folder)
     (folder / "rules.py").write_text(RULES)
-    (folder / "study.toml").write_text(STUDY)
+    (folder / "study.toml").write_text(f"# Zürich{STUDY}", encoding="cp1252")
     before, addresses, counts = listening(), set(), []
 
     def watch(done, total):
@@ -164,7 +164,22 @@ def test_differences_and_findings_come_from_the_runs(local):
     found = local.result.differences.set_index("measure")
     assert found.difference["production_cost"] == pytest.approx((cost[DEARER] - cost.base).mean())
     assert found.is_clear["production_cost"]
-    assert f"{DEARER} 0.00; base 1.00." in study_findings(local.result)["Signal"]
+    said = study_findings(local.result)
+    assert f"0.00 under '{DEARER}' and 1.00 under 'base'." in said["Signal"]
+
+
+def test_more_demand_is_not_reported_as_more_welfare(local):
+    assert not {"welfare", "consumer_surplus"} & set(local.result.differences.measure)
+    assert study_findings(local.result)["Welfare"].endswith("that meet the same demand.")
+    assert not {"welfare", "who_gains"} & set(market_sim.figures(local.result))
+
+
+def test_one_year_has_no_volatility_to_report(local):
+    assert "tariff_volatility" not in set(local.result.outcomes.measure)
+
+
+def test_an_encoding_that_was_assumed_is_noted(local):
+    assert any("study.toml" in note for note in local.result.notes)
 
 
 def test_two_workers_give_the_same_results_though_one_is_killed(

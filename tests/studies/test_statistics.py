@@ -16,7 +16,7 @@ def outcomes(**by_policy):
         for seed, value in enumerate(values)
         if value is not None
     ]
-    return pd.DataFrame(rows, columns=["policy", "seed", "measure", "value"])
+    return pd.DataFrame(rows, columns=["policy", "seed", "measure", "value"]).assign(baseline="a")
 
 
 @settings(max_examples=12)
@@ -28,28 +28,28 @@ def test_intervals_are_those_of_scipys_t_tests(seed, count, confidence):
     assert (mean.low, mean.high) == pytest.approx(
         stats.ttest_1samp(a, 0).confidence_interval(confidence)
     )
-    found, test = paired(values, "a", "measure", confidence).iloc[0], stats.ttest_rel(b, a)
+    found, test = paired(values, confidence).iloc[0], stats.ttest_rel(b, a)
     assert (found.low, found.high) == pytest.approx(test.confidence_interval(confidence))
     assert found.is_clear == (test.pvalue < 1 - confidence)
 
 
 def test_pairing_finds_a_small_gain_under_much_shared_luck():
     luck = np.array([0.0, 1e6, -1e6])
-    found = paired(outcomes(a=luck, b=luck + np.array([9, 10, 11])), "a", "measure", 0.95).iloc[0]
+    found = paired(outcomes(a=luck, b=luck + np.array([9, 10, 11])), 0.95).iloc[0]
     assert found.is_clear
     assert (found.difference, found.high) == pytest.approx((10, 10 + 4.302653 / np.sqrt(3)))
 
 
 def test_a_seed_that_either_policy_lacks_is_left_out():
-    found = paired(outcomes(a=[1, None, 3, 4], b=[2, 100, 4, None]), "a", "measure", 0.95).iloc[0]
+    found = paired(outcomes(a=[1, None, 3, 4], b=[2, 100, 4, None]), 0.95).iloc[0]
     assert (found.pairs, found.difference) == (2, 1)
 
 
 def test_neither_one_pair_nor_rounding_is_a_clear_difference():
-    single = paired(outcomes(a=[1.0], b=[2.0]), "a", "measure", 0.95).iloc[0]
+    single = paired(outcomes(a=[1.0], b=[2.0]), 0.95).iloc[0]
     assert np.isnan(single.low)
     assert not single.is_clear
-    rounded = paired(outcomes(a=[1e11] * 3, b=[1e11 + 1e-4] * 3), "a", "measure", 0.95).iloc[0]
+    rounded = paired(outcomes(a=[1e11] * 3, b=[1e11 + 1e-4] * 3), 0.95).iloc[0]
     assert (rounded.difference, rounded.is_clear) == (0, False)
 
 
@@ -57,5 +57,5 @@ def test_notes_that_differ_only_in_figures_are_said_once():
     notes = [("a", "Flat."), ("b", "Flat."), ("b", "Shed 5 MWh."), ("b", "Shed 1,200.5 MWh.")]
     assert list(gathered(notes, 2)) == [
         "Flat.",
-        "Shed 5 MWh. This concerns b. The runs' own reports have 1 more like it.",
+        "Shed 5 MWh. This concerns 'b'. These figures are from one run of 'b', and vary.",
     ]
