@@ -64,7 +64,8 @@ def debrief(session: Session) -> Result:
         "seats_per_market": len(session.lesson.seats),
         "players": len(session.roster.seated),
     }
-    return Result(summary, {"rounds": rounds} | tables, session.lesson.notes)
+    rounded = {name: table.round(6) for name, table in ({"rounds": rounds} | tables).items()}
+    return Result(summary, rounded, session.lesson.notes)
 
 
 def write_debrief(result: Result, out: Path) -> None:

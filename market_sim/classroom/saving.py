@@ -16,7 +16,7 @@ from market_sim.classroom.store import Store
 from market_sim.storage.resolved import Resolved, differences, with_defaults
 from mechanisms.errors import InputError, listing
 
-_FREE_TO_CHANGE = ("settings.description", "settings.game.title", "settings.game.seconds")
+_FREE_TO_CHANGE = ("settings.description", "settings.game.title")
 
 
 def default_file(name: str, new: bool) -> Path:

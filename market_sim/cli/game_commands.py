@@ -70,7 +70,7 @@ def _announce(started: "Result", classroom: bool) -> None:
     lines = [f"{found['lesson']}, kept in {found['file']}"]
     if found["players"] or found["rounds"]:
         lines.append(
-            f"Continuing with {found['players']} players after {found['rounds']} rounds. "
+            f"Continuing (players: {found['players']}, rounds cleared: {found['rounds']}). "
             "For another class, add --new."
         )
     lines += [

@@ -108,6 +108,33 @@ def test_the_auction_pays_as_bid_and_an_offer_cannot_move_the_contract_price(tmp
     assert seats["Far"]["profit"] - seats["Far"]["truthful_profit"] == approx(20 * (10 - 4))
 
 
+@pytest.mark.parametrize(
+    ("demand_mw", "reason"),
+    [
+        (60, "The contracts left nothing to trade in the pool."),
+        (80, "Your offer of 40 MW at 30 was above the price, and was not taken."),
+        (130, "Your offer of 40 MW at 30 was at the margin and set the price: 20 MW was taken."),
+    ],
+)
+def test_the_reasons_for_a_pool_offer_leave_out_what_a_contract_took(tmp_path, demand_mw, reason):
+    (tmp_path / "deals.csv").write_text("transaction,role,bus,mw\nT,seller,A,60\nT,buyer,B,60\n")
+    keys = '[bilateral]\ntransactions = "deals.csv"\n'
+    file = written(tmp_path, "Sold,A,100,30 Free,B,50,10", f"Town,B,{demand_mw}", keys=keys)
+    assert one_round(file)[0]["Sold"]["why"][0] == reason
+
+
+def test_on_a_loop_a_lines_rent_is_explained_by_more_than_its_price_gap(tmp_path):
+    """Two thirds of a MW from A to B take the direct line, so one more MW on it saves 30 * 1.5."""
+    keys = '[transcos]\nregime = "merchant"\n[game]\nroles = ["transco"]\n'
+    lines = "A,B,0.1,100 A,C,0.1, C,B,0.1,"
+    seats, _ = one_round(written(tmp_path, "Far,A,900,10 Near,B,900,40", "Town,B,500", lines, keys))
+    assert seats["Transco"]["money"]["rent"] == approx(100 * 45 * 8760)
+    assert seats["Transco"]["why"][1] == (
+        "Line LA-B was full at 100 MW. The price gap was 30, but one more MW on it was worth 45, "
+        "so its rent was 39.42 million."
+    )
+
+
 def transco_lesson(folder, regime, near_mw=1000):
     """A gap of 30 across a line of 100 MW, and upratings of 50 MW at a million a year each."""
     (folder / "projects.csv").write_text(

@@ -238,6 +238,14 @@ def test_only_the_classroom_option_listens_beyond_loopback(game, monkeypatch):
         pass
 
 
+@pytest.mark.parametrize("address", ["http://127.0.0.1", "127.0.0.1:8000"])
+def test_an_address_that_is_more_than_a_host_is_refused(game, monkeypatch, address):
+    monkeypatch.setattr(addresses, "EVERY_INTERFACE", addresses.LOOPBACK)
+    refused = pytest.raises(market_sim.InputError, match="only a host")
+    with refused, serving(game.session, 0, classroom=True, address=address):
+        pass
+
+
 def test_a_port_in_use_is_explained(game):
     port = int(game.url.rpartition(":")[2])
     with pytest.raises(market_sim.InputError, match="another --port"), serving(game.session, port):

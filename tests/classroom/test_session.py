@@ -236,6 +236,13 @@ def test_a_saved_game_is_refused_if_in_use_changed_newer_or_foreign(file):
     refused("cannot be read")
 
 
+def test_an_edited_timer_reaches_a_game_that_has_not_begun(file):
+    for seconds in 90, 45:
+        lesson = load_lesson(file, {"game.seconds": seconds})
+        with opened(lesson, file.with_name("game.sqlite")) as session:
+            assert session.status.timer == seconds
+
+
 def test_the_default_file_is_the_last_game_or_the_next(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     first = default_file("mine", new=False)

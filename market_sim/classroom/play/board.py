@@ -20,7 +20,7 @@ def board(played: Played) -> Json:
         "lines": _lines(played),
         "curve": _auction_curve(played) if shows_auction else _curve(played),
         "average_price": float(average_price(cleared)[0]),
-        "pool_mw": float(played.period.pool_mw.clip(min=0.0).sum().round(6)),
+        "pool_mw": played.pool_mw,
         "rent": float(played.line_rent.sum()),
         "unserved_mw": float(cleared.shed_mw.sum()),
         "auction": _auction(played) if contracts else None,
@@ -40,8 +40,8 @@ def totals(played: Played) -> dict[str, float]:
         "rent": played.line_rent.sum(),
         "unserved_mw": played.period.cleared.shed_mw.sum(),
     }
-    if np.abs(played.period.pool_mw).sum() <= NOTHING_MW:
-        del found["average_price"]  # of a pool in which nothing was traded
+    if not played.pool_mw:
+        del found["average_price"]
     if contracts:
         found["relief_cost"] = contracts.relieved.cost[0]
     if played.reviewed:

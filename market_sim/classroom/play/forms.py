@@ -90,16 +90,13 @@ class TraderForms:
 
     def _adjustments(self, user: int, leg: int) -> list[Field]:
         sheet, within = self._sheet, f" in {self._transaction(leg)}" * (len(self._legs(user)) > 1)
-        true, up_mw, down_mw = (
-            float(sheet.up_price[leg]),
-            sheet.up_mw[0, leg],
-            sheet.down_mw[0, leg],
-        )
+        true = float(sheet.up_price[leg])
+        up_mw, down_mw = sheet.up_mw[0, leg], sheet.down_mw[0, leg]
         if user >= len(self.network.generators):
-            hint = f"Up to {megawatts(up_mw)}, worth {figure(true)} per MWh to you"
+            hint = f"You earn this on up to {megawatts(up_mw)}, worth {figure(true)} per MWh to you"
             return [self._price(f"up:{leg}", f"Price to take less{within}", hint, true)]
-        down = f"Up to {megawatts(down_mw)}; you save {figure(true)} per MWh"
-        up = f"Up to {megawatts(up_mw)}; costs you {figure(true)} per MWh"
+        down = f"You pay this on up to {megawatts(down_mw)}, and save {figure(true)} per MWh"
+        up = f"You earn this on up to {megawatts(up_mw)}, which cost you {figure(true)} per MWh"
         return [
             self._price(f"down:{leg}", f"Rebate to go down{within}", down, true),
             self._price(f"up:{leg}", f"Price to go up{within}", up, true, f"down:{leg}"),

@@ -1,4 +1,4 @@
-"""Why a seat got its result, in sentences that name no other player's bid or cost."""
+"""Why a trader got its result, in sentences that name no other player's bid or cost."""
 
 from collections.abc import Iterator
 
@@ -6,13 +6,13 @@ import numpy as np
 
 from market_sim.classroom.play.forms import users_of
 from market_sim.classroom.play.rounds import Played
-from market_sim.classroom.play.words import figure, megawatts, money
+from market_sim.classroom.play.words import CENT, figure, megawatts, money
 from market_sim.classroom.seats import Seat
 from mechanisms.clearing.edges import NOTHING_MW
 from mechanisms.clearing.orders import SELL
 from mechanisms.contracts import ContractDay
 
-CENT, MOST_LINES = 0.005, 3
+MOST_LINES = 3
 
 
 def trader_reasons(played: Played, seat: Seat) -> list[str]:
@@ -21,7 +21,10 @@ def trader_reasons(played: Played, seat: Seat) -> list[str]:
     for user in users:
         own = [*_outcomes(played, seat, user)]
         found += [f"{network.user_name[user]}: {text}" for text in own] if users[1:] else own
-    if seat.roles != ("holder",) or np.abs(played.period.pool_mw[0, users]).sum() > NOTHING_MW:
+    bids_in_pool = seat.roles != ("holder",)
+    if bids_in_pool and played.day.contracts and not played.pool_mw:
+        found.append("The contracts left nothing to trade in the pool.")
+    elif bids_in_pool or np.abs(played.period.pool_mw[0, users]).sum() > NOTHING_MW:
         for bus in dict.fromkeys(network.user_bus[users]):
             found += _price(played, bus)
     if played.day.contracts:
@@ -29,48 +32,11 @@ def trader_reasons(played: Played, seat: Seat) -> list[str]:
     return found
 
 
-def transco_reasons(played: Played, seat: Seat) -> list[str]:
-    assert played.decided
-    [transco] = (agent for agent in played.stage.cast.transcos if agent.name == seat.name)
-    built_mw, planned_mw = (
-        sum(candidate.added_mw for candidate in candidates if candidate.owner == seat.name)
-        for candidates in ([p.candidate for p in played.decided.projects], played.decided.plan)
-    )
-    rent = played.line_rent[played.period.cleared.network.lines.owner == seat.name].sum()
-    found = [f"You chose to build {megawatts(built_mw)}; the ISO planned {megawatts(planned_mw)}."]
-    found += [
-        f"The ISO did not let you withhold on {line}, since demand would have been shed."
-        for line in getattr(transco, "refused", ())
-    ]
-    found += _own_lines(played, seat.name)
-    if rent > CENT:
-        found.append(f"Your regime let you keep {transco.rent_share:.0%} of your lines' rent.")
-    if transco.fee < 0:
-        return [*found, f"Your fee was negative: {money(-transco.fee)} went to lower the tariffs."]
-    return [*found, f"Generators and loads paid your fee of {money(transco.fee)} in their tariffs."]
-
-
-def _own_lines(played: Played, owner: str) -> Iterator[str]:
-    cleared, withheld = played.period.cleared, dict(played.stage.world.grid.withheld)
-    lines, lmp = cleared.network.lines, cleared.lmp[0]
-    earning = np.flatnonzero((lines.owner == owner) & (np.abs(played.line_rent) > CENT))
-    for k in earning:
-        share = withheld.get(lines.name[k])
-        yield (
-            f"Line {lines.name[k]} was full at {megawatts(abs(cleared.flow_mw[0, k]))}"
-            + (f", with {share:.0%} withheld" if share else "")
-            + f". The price gap was {figure(abs(lmp[lines.to_bus[k]] - lmp[lines.from_bus[k]]))}"
-            f", and its rent {money(played.line_rent[k])}."
-        )
-    if not len(earning):
-        yield "None of your lines held back any trade, so they earned no rent."
-
-
 def _outcomes(played: Played, seat: Seat, user: int) -> Iterator[str]:
     cleared, pool_mw = played.period.cleared, played.period.pool_mw[0, user]
     if not cleared.network.user_in_service[user]:
         yield "The plant was out of service."
-    elif seat.roles != ("holder",):
+    elif seat.roles != ("holder",) and (played.pool_mw or not played.day.contracts):
         yield from _steps(played, user)
     elif abs(pool_mw) > NOTHING_MW:
         verb = "sold" if pool_mw > 0 else "bought"
@@ -80,18 +46,18 @@ def _outcomes(played: Played, seat: Seat, user: int) -> Iterator[str]:
 
 
 def _steps(played: Played, user: int) -> Iterator[str]:
-    cleared, steps = played.period.cleared, played.day.offered.steps
+    """Of each step, the part that the user's contracts leave for the pool."""
+    cleared, steps = played.period.cleared, played.day.offered.pool_part()[0].steps
     lmp = cleared.lmp[0, cleared.network.user_bus[user]]
     for step in np.flatnonzero((steps.user == user) & (steps.mw[0] > NOTHING_MW)):
-        mw, taken_mw, price = (
-            steps.mw[0, step],
-            cleared.accepted_mw[0, step],
-            steps.price.flat[step],
-        )
+        mw, slope = steps.mw[0, step], steps.slope[step]
+        contracted_mw = played.day.offered.steps.mw[0, step] - mw
+        taken_mw = cleared.accepted_mw[0, step] - contracted_mw
+        price = steps.price.flat[step] + slope * contracted_mw
         noun = "offer" if steps.side[step] == SELL else "bid"
-        start = f"Your {noun} of {megawatts(mw)} at {figure(price)}"
+        start = f"Your {noun} of {megawatts(mw)} {'rising from' if slope else 'at'} {figure(price)}"
         if mw - taken_mw <= NOTHING_MW:
-            is_last = abs(price - lmp) < CENT
+            is_last = abs(price + slope * mw - lmp) < CENT
             yield f"{start} was taken in full{', and set the price' if is_last else ''}."
         elif taken_mw > NOTHING_MW:
             yield f"{start} was at the margin and set the price: {megawatts(taken_mw)} was taken."
@@ -133,19 +99,23 @@ def _auction(day: ContractDay, users: list[int]) -> Iterator[str]:
     if relieved.status[0] == "uncongested":
         yield "The contracts overloaded no line, so there was no auction."
         return
-    for leg in legs:
-        mw, offers = relieved.adjustment_mw[0, leg], relieved.offers
-        if mw > NOTHING_MW:
-            change = "more output" if day.contracts.mw[leg] > 0 else "less demand"
-            price = figure(offers.up_price[leg])
-            yield f"The ISO bought {megawatts(mw)} {change} from you, at your price of {price}."
-        elif mw < -NOTHING_MW:
-            rebate = figure(offers.down_price[leg])
-            yield f"The ISO turned you down by {megawatts(-mw)}, for a rebate of {rebate} per MWh."
-        else:
-            yield "The ISO took no adjustment from you: others relieved the lines for less."
+    for leg in legs.tolist():
+        where = f"{day.contracts.name[day.contracts.transaction[leg]]}: " if legs[1:].size else ""
+        yield where + _adjustment(day, leg)
     for transaction in dict.fromkeys(day.contracts.transaction[legs]):
         yield from _transaction(day, transaction)
+
+
+def _adjustment(day: ContractDay, leg: int) -> str:
+    mw, offers = day.relieved.adjustment_mw[0, leg], day.relieved.offers
+    if mw > NOTHING_MW:
+        change = "more output" if day.contracts.mw[leg] > 0 else "less demand"
+        price = figure(offers.up_price[leg])
+        return f"The ISO bought {megawatts(mw)} {change} from you, at your price of {price}."
+    if mw < -NOTHING_MW:
+        rebate = figure(offers.down_price[leg])
+        return f"The ISO turned you down by {megawatts(-mw)}, and you paid it {rebate} per MWh."
+    return "The ISO took no adjustment from you: it would not have helped, or others cost less."
 
 
 def _transaction(day: ContractDay, transaction: int) -> Iterator[str]:

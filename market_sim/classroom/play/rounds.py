@@ -36,6 +36,11 @@ class Played:
     def day(self) -> MarketDay:
         return self.period.days[0]
 
+    @property
+    def pool_mw(self) -> float:
+        """What was traded in the pool. Where contracts leave it nothing, no price means much."""
+        return float(self.period.pool_mw.clip(min=0.0).sum().round(6))
+
 
 def play(stage: Stage, decisions: Mapping[str, Decision]) -> Played:
     """`decisions` are by seat. Bots play the rest."""

@@ -3,9 +3,10 @@
 import numpy as np
 
 from market_sim.classroom.play.forms import users_of
-from market_sim.classroom.play.reasons import trader_reasons, transco_reasons
+from market_sim.classroom.play.reasons import trader_reasons
 from market_sim.classroom.play.rounds import Played
 from market_sim.classroom.play.stage import Json
+from market_sim.classroom.play.transco_reasons import transco_reasons
 from market_sim.classroom.seats import Seat
 from mechanisms.arrays import Floats
 

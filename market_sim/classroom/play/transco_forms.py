@@ -32,7 +32,8 @@ class TranscoForms:
         regime = self.stage.turn.scenario.choices.regime.name
         goal = (
             f"Your regime is {regime}: {_REVENUE.get(regime, 'ask your teacher how it pays.')} "
-            "A line's rent is its flow times the price gap across it."
+            "A full line's rent is its flow times what one more MW on it is worth. "
+            "Where power has no other path, that is the price gap across it."
         )
         projects = [self._project(candidate) for candidate in self._candidates(seat.name)]
         corridors = tight_corridors(self._ahead, seat.name, -1.0)
@@ -48,10 +49,8 @@ class TranscoForms:
         return own[: max(self.settings.expansion.shortlist, len(set(own).intersection(plan)))]
 
     def _project(self, candidate: Candidate) -> Asset:
-        planning, planned = (
-            self.stage.published.planning,
-            self.stage.published.plan.count(candidate),
-        )
+        planning, plan = self.stage.published.planning, self.stage.published.plan
+        planned = plan.count(candidate)
         room = candidate.most - planning.grid.builds[candidate.name]
         counts = range(1, min(room, max(MOST_BUILDS, planned)) + 1)
         options = ((0, "Nothing"), *((n, megawatts(n * candidate.added_mw)) for n in counts))

@@ -6,7 +6,8 @@ import { byId, draw, html } from "./dom.js";
 const IF_SILENT = {
   repeated: "If you send nothing, your last bid stands.",
   truthful: "If you send nothing, you bid your true figures.",
-  transco: "If you send nothing, you build nothing.",
+  transco: "If you send nothing, you build nothing and withhold nothing.",
+  withholding: "If you send nothing, you build nothing and withhold as before.",
 };
 let view, send, turn, typed, acknowledged, failure, isSending;
 
@@ -62,7 +63,8 @@ function check() {
 function receipt(isReceived) {
   if (isReceived) return "✓ Received. You can change it until the close.";
   if (acknowledged) return "Not sent yet: your earlier bid stands.";
-  return IF_SILENT[view.seat.kind === "transco" ? "transco" : view.source];
+  if (view.seat.kind !== "transco") return IF_SILENT[view.source];
+  return IF_SILENT[Object.values(view.values).some(Boolean) ? "withholding" : "transco"];
 }
 
 async function submit(event) {

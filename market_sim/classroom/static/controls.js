@@ -54,10 +54,13 @@ export function timerChoice({ timer }) {
     html("span", { class: "quiet" }, "At zero, the round clears."));
 }
 
-export function shockForm({ round, next, can_go_out: assets }) {
-  const apply = (change) => command("PUT", `rounds/${round}/setting`, { ...next, ...change });
-  // The lesson's news describes the lesson's setting, and would now be wrong.
-  const shock = (change) => apply({ news: "", ...change });
+export function shockForm({ round, next, can_go_out: assets, lesson_news: lessonNews }) {
+  const apply = async (change) => {
+    const isDone = await command("PUT", `rounds/${round}/setting`, { ...next, ...change });
+    if (isDone) next = { ...next, ...change }; // a second change may come before the new view does
+  };
+  // The lesson's news describes the lesson's setting, and would now be wrong. The teacher's stays.
+  const shock = (change) => apply({ news: next.news === lessonNews[round - 1] ? "" : next.news, ...change });
   const demand = html("input", { type: "number", min: 10, max: 1000, step: "any", required: true, value: Number((100 * next.demand).toFixed(4)) });
   const news = html("input", { value: next.news, maxlength: 300, "aria-label": "News", placeholder: "A line for all screens" });
   const submitting = (act) => (event) => { event.preventDefault(); act(); };

@@ -27,7 +27,7 @@ function show(view) {
   byId("stage").className = debrief ? "debrief" : isLobby ? "lobby" : "results";
   draw("stage", [board, debrief, view.leaders, view.market, isRunning(view), isLobby && [names, view.setting]], () =>
     (debrief ? debriefing : isLobby ? lobby : results)(view));
-  draw("markets", [view.markets, view.market, isLobby], () => !isLobby && marketButtons(view));
+  draw("markets", [view.markets, view.market, view.round], () => view.round > 1 && marketButtons(view));
   draw("joining", [join, isLobby, Boolean(debrief)], () =>
     !isLobby && !debrief && ["Join at ", html("b", {}, address(join)), " ", html("code", {}, join.code)]);
 }

@@ -18,7 +18,8 @@ const PAYMENTS = {
 };
 const SILENT = {
   repeated: "You sent no bid, so your last one stood.",
-  truthful: "You sent no bid, so the default stood.",
+  truthful: "You sent no bid, so your true figures stood.",
+  transco: "You sent nothing, so you built nothing, and withheld what your form showed.",
 };
 const LABELS = { firm: ["Produced", "Price"], load: ["Used", "Price"], transco: ["Carried", "Price gap"] };
 
@@ -26,6 +27,7 @@ export function lastResult(result, view) {
   const [amount, price] = LABELS[result.kind];
   const payments = Object.entries(result.money).map(([kind, sum]) => [PAYMENTS[kind] ?? kind, signed(sum)]);
   const usual = view.period === "year" ? "built the ISO's plan" : "bid truthfully";
+  const silence = result.source !== "sent" && SILENT[result.kind === "transco" ? "transco" : result.source];
   return card(`Your round ${result.round}`,
     tiles([
       [amount, megawatts(result.mw)],
@@ -33,7 +35,7 @@ export function lastResult(result, view) {
       ["Profit", money(result.profit)],
     ]),
     html("h3", {}, "Why"),
-    html("ul", { class: "why" }, [SILENT[result.source], ...result.why].filter(Boolean).map((text) => html("li", {}, text))),
+    html("ul", { class: "why" }, [silence, ...result.why].filter(Boolean).map((text) => html("li", {}, text))),
     table(null, [...payments, [html("b", {}, "Profit"), html("b", {}, money(result.profit))]]),
     html("p", { class: "quiet" }, "Score ", html("b", {}, signed(result.score)), `: your profit, less what this seat would make if all ${usual}.`));
 }

@@ -20,8 +20,8 @@ function entry(player, view) {
   const mark = { sent: "✓ sent", awaited: "…", "": view.round > 1 ? signed(player.score) : "" }[state];
   return html("li", {}, html("button", { class: state, onclick: () => edit(player, view) },
     html("b", {}, html("bdi", {}, player.name)),
-    html("span", { class: "mark" }, mark),
-    html("small", {}, view.markets.length > 1 && `M${player.market} · `, view.seats[player.seat])));
+    html("small", {}, view.markets.length > 1 && `M${player.market} · `, view.seats[player.seat]),
+    html("span", { class: "mark" }, mark)));
 }
 
 function edit(player, view) {

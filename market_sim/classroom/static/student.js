@@ -29,9 +29,9 @@ function show(view) {
   draw("debrief", view.debrief, () => view.debrief &&
     card(view.debrief.title, debriefChart(view.debrief), debriefTable(view.debrief)));
   showBidForm(view, (values) => sendBid(view, values));
-  draw("result", [results, Boolean(view.form)], () => results.length > 0
+  draw("result", [results, Boolean(view.form), view.phase], () => results.length > 0
     ? lastResult(results.at(-1), view)
-    : !view.form && card("You are in", html("p", {}, "You play from the next round.")));
+    : !view.form && !view.debrief && card("You are in", html("p", {}, "You play from the next round.")));
   draw("market", [board, view.buses, !board && view.setting], () => marketCards(view));
   draw("history", [results, view.score, view.players], () => results.length > 0 && history(view));
   draw("footer", view.return_code, () =>

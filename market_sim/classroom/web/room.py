@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Annotated
@@ -16,7 +17,9 @@ from market_sim.classroom.web.live import Channel
 from market_sim.classroom.web.views import Views
 from mechanisms.errors import MarketSimError
 
-TICK_SECONDS, BREATH_SECONDS = 0.05, 0.001
+TICK_SECONDS = 0.05
+BREATH_SECONDS = 0.001  # between two markets that are worked ahead, for the requests that wait
+NEWS_SECONDS = 0.5  # for a change to reach every phone before any such work
 
 
 class Room:
@@ -26,11 +29,13 @@ class Room:
         self.students, self.teacher = Channel(), Channel()
         self.problem: str | None = None  # why the timer could not clear the round
         self._unprepared = set(session.roster.markets)  # changed since they were worked ahead
+        self._changed_at = 0.0
 
     @contextmanager
     def changing(self) -> Iterator[Session]:
         yield self.session
         self.problem, self._unprepared = None, set(self.session.roster.markets)
+        self._changed_at = time.monotonic()
         self.views.refresh()
         self.students.publish()
         self.teacher.publish()
@@ -65,13 +70,13 @@ class Room:
     async def keep_time(self, should_stop: Callable[[], bool]) -> None:
         """Clear a round when it is due, and use the time until then to make that quick."""
         while not should_stop():
+            is_working = self._unprepared and time.monotonic() > self._changed_at + NEWS_SECONDS
             if self.session.is_due and not self.problem:
                 self._clear_on_time()
-            elif self._unprepared:
-                # One market between requests. Whatever fails here fails again at the close.
-                with suppress(Exception):
+            elif is_working:
+                with suppress(Exception):  # it fails again at the close, and the teacher is told
                     self.session.work_ahead(self._unprepared.pop())
-            await asyncio.sleep(BREATH_SECONDS if self._unprepared else TICK_SECONDS)
+            await asyncio.sleep(BREATH_SECONDS if is_working else TICK_SECONDS)
         self.students.close()
         self.teacher.close()
 

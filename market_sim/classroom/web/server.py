@@ -1,6 +1,7 @@
 """Runs the server in a thread of its own, so that it also works from a notebook."""
 
 import asyncio
+import re
 import socket
 import sys
 from collections.abc import Iterator
@@ -63,6 +64,8 @@ def serving(
 def _shown(classroom: bool, address: str | None) -> list[str]:
     if address and not classroom:
         raise InputError("--address is what phones are told, so it needs --classroom")
+    if address and not re.fullmatch(r"[\w.-]+", address):
+        raise InputError("--address takes only a host, such as 192.168.1.20; --port sets the port")
     if address or not classroom:
         return [address or addresses.LOOPBACK]
     if not (found := addresses.classroom_addresses(addresses.own_interfaces())):

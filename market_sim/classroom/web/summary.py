@@ -26,6 +26,8 @@ def summary(session: Session) -> Json:
     table, lesson = rounds_table(session), session.lesson
     if lesson.is_yearly:
         shown = ["added_mw", "rent", "tariff_revenue", "welfare_lost"]
+        if table.regime.nunique() > 1:  # the same plan raises other tariffs under each regime
+            table["tariff_revenue"] = table.tariff_revenue.where(table.play == "class")
     elif "holder" in lesson.roles:
         shown = ["relief_cost", "rent", "welfare_lost"]
     else:

@@ -85,6 +85,7 @@ class Views:
             "timer": status.timer,
             "is_locked": status.is_locked,
             "next": session.script(status.round)[-1].model_dump() if session.rounds_left else None,
+            "lesson_news": [setting.news for setting in self.lesson.game.rounds],
             "can_go_out": self.lesson.outage_table,
             "seats": {seat.key: seat.name for seat in self.lesson.seats},
             "players": [self._listed(player) for player in session.roster.seated],
