@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.arrays import Floats, Grouping, Ints
+from mechanisms.clearing.columns import unit_of_money
+from mechanisms.clearing.ties import most_even
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.grid.contingencies import Contingencies
 from mechanisms.grid.sensitivities import Sensitivities
 from mechanisms.parametric.hours import HourlySolver
-from mechanisms.parametric.program import Program
+from mechanisms.parametric.program import PRICE_TOLERANCE, Point, Program
 
 
 class RightBid(NamedTuple):
@@ -50,17 +52,25 @@ def auction(
     mw = price = np.zeros(len(bids))
     while len(bids):
         matrix = watchlist.rows[:, source] - watchlist.rows[:, sink]
-        # A faint slope makes equal bids share pro rata, whatever their order.
-        program = Program(
-            -value, 1e-6 * value.max() / most_mw, matrix, watchlist.low, watchlist.high
-        )
-        point, is_feasible = HourlySolver(program).solve(watchlist.shifter_mw[None], most_mw[None])
-        mw, price = point.x[0], point.multiplier[0] @ matrix
+        mw, price, is_feasible = _award(watchlist, matrix, most_mw, value)
         injection_mw = Grouping(source, buses).sum(mw) - Grouping(sink, buses).sum(mw)
-        if not is_feasible[0] or not watchlist.add_overloaded(grid.flows(injection_mw)[None]):
+        if not is_feasible or not watchlist.add_overloaded(grid.flows(injection_mw)[None]):
             break
     won = mw > 1e-6
     return Rights(holder[won], source[won], sink[won], mw[won], price[won] + 0.0)
+
+
+def _award(
+    watchlist: Watchlist, matrix: Floats, most_mw: Floats, value: Floats
+) -> tuple[Floats, Floats, bool]:
+    """Each bid's MW and price within the limits met so far. Bids that tie share evenly."""
+    money, offset = unit_of_money(value), watchlist.shifter_mw
+    program = Program(-value / money, np.zeros(len(value)), matrix, watchlist.low, watchlist.high)
+    point, is_feasible = HourlySolver(program).solve(offset[None], most_mw[None])
+    optimum = Point(point.x[0], point.multiplier[0])
+    tied = np.flatnonzero(np.abs(program.reduced_cost(*optimum)) <= PRICE_TOLERANCE)
+    mw = most_even(program, optimum, tied, offset, most_mw) if len(tied) else optimum.x
+    return mw, money * optimum.multiplier @ matrix, is_feasible[0]
 
 
 def tranches(holder: int, source: int, sink: int, mw: float, worth: float) -> list[RightBid]:

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from mechanisms.arrays import Floats, Grouping, ratio, sum_by
-from mechanisms.clearing.book import Contracted, Dispatch, merged_columns
+from mechanisms.arrays import Floats, Grouping
+from mechanisms.clearing.book import Contracted, Dispatch
+from mechanisms.clearing.columns import Columns
 from mechanisms.clearing.orders import Steps
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.errors import SolverError
@@ -45,28 +46,25 @@ class LossyBook:
         self, steps: Steps, fixed_mw: Floats, firm: Contracted | None, start: Dispatch
     ) -> Dispatch:
         """From a lossless dispatch of the same hours. The steps include the last resorts."""
-        column, merged = merged_columns(self.network, steps)
-        bus, (side, slope, price) = merged[0].astype(np.intp), merged[1:]
-        width = sum_by(column, len(bus), steps.mw)
-        cost = side * price + sum_by(
-            column, len(bus), steps.slope * (firm.taken_mw if firm else 0 * steps.mw)
-        )
+        columns = Columns.of(self.network, steps)
+        _, bus, side, slope, price, money = columns
+        width = columns.sum(steps.mw)
+        cost = side * price + slope * (columns.sum(firm.taken_mw) if firm else 0 * width)
         hour, used = np.nonzero(width > 0)
         buses = len(self.network.buses)
         supply = Grouping(hour * buses + bus[used], len(width) * buses, side[used]).matrix
-        columns = supply, cost[hour, used], slope[used], width[hour, used]
-        flow_mw, lmp = start.flow_mw, start.lmp
+        stacked = supply, cost[hour, used], slope[used], width[hour, used]
+        flow_mw, lmp = start.flow_mw, start.lmp / money
         for _ in range(_MOST_ROUNDS):
             last_mw = flow_mw
-            x, flow_mw, lmp, multiplier = self._solve(columns, fixed_mw, flow_mw, lmp)
+            x, flow_mw, lmp, multiplier = self._solve(stacked, fixed_mw, flow_mw, lmp)
             moved_mw = np.abs(flow_mw - last_mw)[:, self.coefficient > 0].max(initial=0.0)
             if not self.watchlist.add_overloaded(flow_mw) and moved_mw < _SETTLED_MW:
                 taken = np.zeros(width.shape)
-                taken[hour, used] = np.where(x < _NOISE, 0.0, np.minimum(x, columns[3]))
-                accepted_mw = steps.mw * ratio(taken, width)[:, column]
-                return Dispatch(
-                    accepted_mw, flow_mw, lmp, multiplier, np.ones(len(lmp), dtype=bool)
-                )
+                taken[hour, used] = np.where(x < _NOISE, 0.0, np.minimum(x, width[hour, used]))
+                accepted_mw = columns.accepted_mw(steps, taken, width)
+                is_feasible = np.ones(len(lmp), dtype=bool)
+                return Dispatch(accepted_mw, flow_mw, money * lmp, money * multiplier, is_feasible)
         raise SolverError(
             f"the loss factors did not settle in {_MOST_ROUNDS} rounds; look for very high "
             "resistances or negative prices, or switch losses off"

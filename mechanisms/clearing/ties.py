@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Ints, ratio
+from mechanisms.arrays import Floats, Ints, ratio
 from mechanisms.parametric.hours import HourlySolver
 from mechanisms.parametric.program import PRICE_TOLERANCE, Point, Program
 
@@ -18,9 +18,12 @@ class Ties:
     def __init__(self, island: Ints, side: Floats, slope: Floats, price: Floats) -> None:
         flat = np.flatnonzero(slope[:-1] == 0)
         key = price[flat] + 1j * side[flat] * (island[flat] + 1)
-        _, group, size = np.unique(key, return_inverse=True, return_counts=True)
-        self.columns = flat[size[group] > 1]
-        self.members = (group[size[group] > 1, None] == np.flatnonzero(size > 1)).astype(float)
+        self.columns = flat[:0]
+        if len(set(key.tolist())) < len(flat):
+            _, group, size = np.unique(key, return_inverse=True, return_counts=True)
+            is_tied = size[group] > 1
+            self.columns = flat[is_tied]
+            self.members = (group[is_tied, None] == np.flatnonzero(size > 1)).astype(float)
 
     def share(
         self, program: Program, point: Point, offset: Floats, width: Floats, exact: bool
@@ -41,23 +44,25 @@ class Ties:
         allowed = program.allows(activity + move @ program.matrix[:, columns].T)
         x[:, columns] += move * allowed[:, None]
         for hour in np.flatnonzero(~allowed & program.allows(activity)) if exact else ():
-            tied = columns[room[hour] > 0]
-            binds = np.abs(point.multiplier[hour]) > PRICE_TOLERANCE
-            x[hour, tied] = _most_even(
-                program, tied, x[hour, tied], width[hour, tied], activity[hour], binds
-            )
+            if len(tied := columns[room[hour] > 0]) <= MOST_TIED:
+                optimum = Point(x[hour], point.multiplier[hour])
+                x[hour] = most_even(program, optimum, tied, offset[hour], width[hour])
         return x
 
 
-def _most_even(
-    program: Program, tied: Ints, x: Floats, width: Floats, activity: Floats, binds: Bools
+def most_even(
+    program: Program, optimum: Point, tied: Ints, offset: Floats, width: Floats
 ) -> Floats:
-    """Minimise the sum of x^2 / width over the optima: those that keep priced rows binding."""
-    if len(tied) > MOST_TIED:
-        return x
-    matrix = program.matrix[:, tied]
+    """Of an hour's optima that differ in the tied columns, that with the least sum of x^2 / width.
+
+    The optima are the points that keep every priced row binding.
+    """
+    x, matrix = optimum.x.copy(), program.matrix[:, tied]
+    activity, binds = program.matrix @ x + offset, np.abs(optimum.multiplier) > PRICE_TOLERANCE
     low = np.where(binds, activity, np.minimum(program.low, activity))
     high = np.where(binds, activity, np.maximum(program.high, activity))
-    solver = HourlySolver(Program(np.zeros(len(x)), 100 / width, matrix, low, high))
-    point, feasible = solver.solve((activity - matrix @ x)[None], width[None])
-    return point.x[0] if feasible[0] else x
+    solver = HourlySolver(Program(np.zeros(len(tied)), 100 / width[tied], matrix, low, high))
+    point, feasible = solver.solve((activity - matrix @ x[tied])[None], width[tied][None])
+    if feasible[0]:
+        x[tied] = point.x[0]
+    return x

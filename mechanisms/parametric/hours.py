@@ -31,10 +31,13 @@ class HourlySolver:
         self._model.update(self.program)
 
     def reprice(self, price: Floats) -> None:
-        """Change the prices. The warm start is kept, and the active sets are dropped."""
+        """Change the prices. A QP's active sets are dropped, and an LP's are priced afresh."""
         self.program = replace(self.program, price=price)
         self._model.update(self.program)
-        self._forget()
+        if isinstance(self._sets, Bases):
+            self._planes.replace_all(self._sets.reprice(self.program))
+        else:
+            self._forget()
 
     def solve(
         self, offset: Floats, width: Floats, sold: Floats | None = None
@@ -104,6 +107,8 @@ class HourlySolver:
                 sets.walk_from_point(program, block, hour, near, slot)
                 if not block.is_open[hour]:
                     break
+            else:
+                sets.take_point(program, block, hour, near, slot)
         if block.is_open[hour]:
             raise SolverError(
                 "no solver gave an answer that passes the optimality conditions; "

@@ -12,6 +12,7 @@ _TIGHT = {
     "eps_duality_gap_abs": 1e-10,
     "eps_rel": 1e-14,
     "eps_duality_gap_rel": 1e-14,
+    "eps_primal_inf": 1e-14,  # the default calls some hours with all demand shed infeasible
 }
 
 

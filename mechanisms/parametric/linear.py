@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.parametric.block import Block
 from mechanisms.parametric.planes import with_room
 from mechanisms.parametric.program import PRICE_TOLERANCE, Point, Program
 from mechanisms.parametric.solvers import WarmModel
+
+_MOST_CARRIED = 30_000  # numbers over a change of prices; more would cost more than they save
 
 
 class Bases:
@@ -22,7 +24,7 @@ class Bases:
         self._marginal, self._binding = np.zeros((2, 0, 1), dtype=np.intp)
         self._target, self._multiplier = np.zeros((2, 0, 1))
         self._inverse = np.zeros((0, 1, 1))
-        self._passes = 1
+        self._count, self._passes = 0, 1
 
     def learn(self, slot: int, model: WarmModel, offset: Floats, width: Floats) -> None:
         """Store the basis at which the model has just stopped."""
@@ -32,21 +34,41 @@ class Bases:
         if np.abs(inverse).max(initial=0.0) > 1e3:  # a second pass removes the first's rounding
             self._passes = 2
         multiplier = -program.price[marginal] @ inverse
-        reduced = program.price + multiplier @ rows
-        rounding = max(PRICE_TOLERANCE, 1e-13 * np.abs(multiplier).max(initial=0.0))
-        # Where the multipliers are indifferent, keep the solver's choice of bound.
-        is_full = np.where(np.abs(reduced) > rounding, reduced < 0, 2 * x > width)
+        rounding = _rounding(multiplier)
+        is_full = _is_positive(-program.price - multiplier @ rows, rounding, 2 * x > width)
         is_full[marginal] = False
         low, high = program.low[binding], program.high[binding]
         activity = rows @ x + offset[binding]
-        is_nearer_high = high - activity < activity - low
-        at_high = np.where(np.abs(multiplier) > rounding, multiplier > 0, is_nearer_high)
+        at_high = _is_positive(multiplier, rounding, high - activity < activity - low)
 
         self._make_room(slot, size, len(offset))
         self._is_full[slot], self._inverse[slot, :size, :size] = is_full, inverse
         self._marginal[slot, :size], self._binding[slot, :size] = marginal, binding
         self._target[slot, :size] = np.where(at_high, high, low)
         self._multiplier[slot, binding] = multiplier
+
+    def reprice(self, program: Program) -> Floats:
+        """Give the newest bases the multipliers and bounds that other prices call for.
+
+        Returns the tangent plane of each, in the order of their new slots.
+        """
+        rows, columns = program.matrix.shape
+        most = _MOST_CARRIED // (rows + columns + self._inverse.shape[1] ** 2)
+        self._keep(slice(max(self._count - most, 0), self._count))
+        held = -(program.price[self._marginal][:, None] @ self._inverse)[:, 0]
+        cell = (self._binding + rows * np.arange(self._count)[:, None]).ravel()
+        summed = np.bincount(cell, held.ravel(), self._count * rows).astype(float)
+        self._multiplier = summed.reshape(self._count, rows)
+        reduced, rounding = program.price + self._multiplier @ program.matrix, _rounding(held)
+        self._is_full = _is_positive(-reduced, rounding, self._is_full)
+        called_for = np.where(held > 0, program.high[self._binding], program.low[self._binding])
+        self._target = np.where(np.abs(held) > rounding, called_for, self._target)
+        at_zero = -(held * self._target).sum(axis=1, keepdims=True)
+        planes = np.concatenate([at_zero, np.minimum(reduced, 0.0), self._multiplier], axis=1)
+        if not (has_bounds := np.isfinite(at_zero[:, 0])).all():  # a row may be one-sided
+            self._keep(has_bounds)
+            return planes[has_bounds]
+        return planes
 
     def attempt(self, program: Program, block: Block, hours: Ints, slots: Ints) -> None:
         """Close each hour for which the basis in its slot is feasible."""
@@ -74,3 +96,20 @@ class Bases:
         self._inverse = with_room(self._inverse, slot, size)
         self._multiplier = with_room(self._multiplier, slot, rows)
         self._inverse[slot] = self._multiplier[slot] = 0.0
+        self._count = max(self._count, slot + 1)
+
+    def _keep(self, slots: slice | Bools) -> None:
+        self._is_full, self._inverse = self._is_full[slots], self._inverse[slots]
+        self._marginal, self._binding = self._marginal[slots], self._binding[slots]
+        self._target, self._multiplier = self._target[slots], self._multiplier[slots]
+        self._count = len(self._target)
+
+
+def _rounding(multiplier: Floats) -> Floats:
+    largest = np.abs(multiplier).max(axis=-1, initial=0.0, keepdims=True)
+    return np.maximum(PRICE_TOLERANCE, 1e-13 * largest)
+
+
+def _is_positive(value: Floats, rounding: Floats, otherwise: Bools) -> Bools:
+    """Where a value is zero either bound will do, and the last choice stands."""
+    return (value > rounding) | (otherwise & (value >= -rounding))

@@ -30,6 +30,9 @@ class Planes:
         self._planes[self.next_slot] = plane
         self._added += 1
 
+    def replace_all(self, planes: Floats) -> None:
+        self._planes, self._added = planes, len(planes)
+
     def heights(self, coordinates: Floats) -> Floats:
         """Every plane at every hour: (hours, sets). A row that came later binds in none."""
         self._planes = with_room(self._planes, 0, coordinates.shape[-1])

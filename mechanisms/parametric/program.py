@@ -49,6 +49,16 @@ class Program:
             (activity >= self.low - self.tolerance) & (activity <= self.high + self.tolerance)
         ).all(axis=-1)
 
+    def duality_gap(self, point: "Point", offset: Floats, width: Floats) -> float:
+        """The most by which one hour's point can cost more than the optimum."""
+        x, multiplier = point
+        activity, reduced = self.matrix @ x + offset, self.reduced_cost(x, multiplier)
+        if not self.allows(activity):
+            return np.inf
+        slack = np.where(multiplier > 0, self.high - activity, activity - self.low)
+        room = np.where(reduced > 0, x, width - x)
+        return float(np.abs(reduced) @ room + np.abs(multiplier) @ np.where(multiplier, slack, 0.0))
+
 
 class Point(NamedTuple):
     """A solution, for one hour or with a leading axis of hours.

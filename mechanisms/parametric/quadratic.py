@@ -9,6 +9,7 @@ from mechanisms.parametric.planes import MOST_SETS
 from mechanisms.parametric.program import Point, Program
 
 _MOST_STEPS = 40
+_MOST_GAP = 1e-7  # in money, for the whole hour
 
 
 class KktSets:
@@ -39,6 +40,15 @@ class KktSets:
     ) -> None:
         bounds = suggested_bounds(program, near, block.offset[hour], block.width[hour])
         self._walk(program, block, hour, KktSystem(program, bounds, near), near.multiplier, slot)
+
+    def take_point(self, program: Program, block: Block, hour: int, near: Point, slot: int) -> None:
+        """Prices that almost tie can hide the active set. The duality gap is then the proof."""
+        offset, width = block.offset[hour], block.width[hour]
+        near = Point(near.x.clip(0.0, width), near.multiplier)
+        if program.duality_gap(near, offset, width) <= _MOST_GAP:
+            block.close(np.array([hour]), near, np.array([True]))
+            bounds = suggested_bounds(program, near, offset, width)
+            self._stored[slot] = KktSystem(program, bounds, near), near.multiplier
 
     def _walk(
         self,

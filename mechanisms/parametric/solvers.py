@@ -80,6 +80,8 @@ class WarmModel:
 
     def basis(self) -> tuple[Ints, Ints]:
         """The basic columns, and the rows whose slack is not basic."""
+        if not self.highs.getNumNz():  # HiGHS then keeps no basis, and crashes if asked for one
+            return np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp)
         basic = self.highs.getBasicVariables()[1].astype(np.intp)
         binds = np.ones(len(basic), dtype=bool)
         binds[-1 - basic[basic < 0]] = False

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from mechanisms.clearing.market import Market
 from mechanisms.clearing.orders import BUY, CostSteps, MarketRules, Orders, Steps
 from mechanisms.clearing.reference import clear_hour
-from tests.networks import by_name, random_network, seeds, shuffled, with_columns
+from tests.networks import build, by_name, random_network, seeds, shuffled, with_columns
 
 LIMITS = MarketRules(cap=500.0, floor=-100.0)
 HOURS = 30
@@ -112,7 +112,7 @@ def test_reused_sets_cost_what_a_fresh_solve_does(market):
 
 @settings(max_examples=8)
 @given(markets, seeds)
-def test_sets_are_dropped_when_offers_change(market, seed):
+def test_no_stale_set_is_used_when_offers_change(market, seed):
     network, orders = market
     warm, rng = Market(network, LIMITS), np.random.default_rng(seed)
     warm.clear(orders)
@@ -128,6 +128,51 @@ def test_sets_are_dropped_when_offers_change(market, seed):
         assert objective(warm.clear(changed), changed) == pytest.approx(fresh, rel=1e-9, abs=1e-5)
         reference = clear_hour(network, changed.during([HOURS - 1]), LIMITS)
         assert fresh[-1] == pytest.approx(reference.objective, rel=1e-6, abs=1e-4)
+
+
+@given(seeds, st.booleans())
+def test_sets_that_outlive_many_changes_of_price_stay_exact(seed, ties):
+    """The limits on angles hold in one direction only, so some sets cannot be kept."""
+    network, orders = random_market(seed, sloped=False, ties=ties)
+    network = with_columns(network, "lines", limit_mw=np.inf, max_angle_deg=2.0, shift_deg=0.0)
+    warm, rng = Market(network, LIMITS), np.random.default_rng(seed)
+    for _ in range(6):
+        price = orders.steps.price + rng.uniform(-20, 20, len(orders.steps.price)).round(-1 * ties)
+        changed = replace(orders, steps=replace(orders.steps, price=price))
+        cost = objective(warm.clear(changed), changed)
+    fresh = objective(Market(network, LIMITS).clear(changed), changed)
+    assert cost == pytest.approx(fresh, rel=1e-9, abs=1e-5)
+    reference = clear_hour(network, changed.during([0]), LIMITS)
+    assert cost[0] == pytest.approx(reference.objective, rel=1e-6, abs=1e-4)
+
+
+def test_a_small_change_of_price_needs_no_solver():
+    offers = [(1, 100, 10), (2, 100, 20), (3, 300, 30)]
+    network = build([(1, 2, 0.1, 50), (2, 3, 0.1, 70), (1, 3, 0.1, 70)], offers, [(3, 300)])
+    orders = CostSteps.of(network).orders(network.loads.mw * np.linspace(0.2, 1, HOURS)[:, None])
+    market = Market(network, LIMITS)
+    before = market.clear(orders)
+    calls, steps = market.solver_calls, orders.steps
+    after = market.clear(replace(orders, steps=replace(steps, price=1.01 * steps.price)))
+    assert market.solver_calls == calls
+    assert after.lmp == pytest.approx(1.01 * before.lmp)
+
+
+@pytest.mark.parametrize(
+    ("seed", "money", "flatten"),
+    [(32, 1e5, 1), (71, 1e-3, 1), (5, 1e4, 1e-6), (25, 1, 1e-6), (93, 1, 1e-6), (67, 1, 1e-4)],
+)
+def test_any_currency_and_nearly_flat_offers_clear(seed, money, flatten):
+    network, orders = random_market(seed, seed % 4 > 0, seed % 2, 1 + seed % 3 // 2)
+    steps = replace(orders.steps, slope=flatten * orders.steps.slope)
+    orders = replace(orders, steps=steps)
+    priced = replace(steps, price=money * steps.price, slope=money * steps.slope)
+    rules = MarketRules(cap=money * LIMITS.cap, floor=money * LIMITS.floor)
+    cost = objective(Market(network, rules).clear(replace(orders, steps=priced)), orders)
+    flat = replace(orders, steps=replace(steps, slope=0 * steps.slope))
+    least = objective(Market(network, LIMITS).clear(flat), flat)
+    most = objective(Market(network, LIMITS).clear(flat), orders)
+    assert ((least - 1e-5 <= cost) & (cost <= most + 1e-5)).all()
 
 
 @given(seeds, st.booleans(), st.booleans())

@@ -21,6 +21,7 @@ from tests.networks import (
     needs_rts_gmlc,
     random_network,
     seeds,
+    shuffled,
     with_columns,
 )
 from tests.runs import STEADY, assert_money_balances, simulate
@@ -58,13 +59,35 @@ def test_the_surplus_covers_the_rights_in_every_hour_of_an_unchanged_network(see
     assert (due <= surplus.merchandising_surplus(cleared) + 1e-4).all()
 
 
+@given(seeds, st.booleans(), st.booleans())
+def test_rights_bid_at_the_spreads_seen_do_not_depend_on_row_order(seed, security, round_numbers):
+    """Such bids all tie, at a year's worth of money."""
+    network = random_network(seed, round_numbers=round_numbers)
+    rules = MarketRules(security=security)
+    orders = CostSteps.of(network).orders(network.loads.mw * np.linspace(0.5, 1.5, 8)[:, None])
+    seen = 8760 * Market(network, rules).clear(orders).lmp.mean(axis=0)
+    wishes = [(bus, seen.argmax()) for bus in network.generators.bus]
+    wishes += [(seen.argmin(), bus) for bus in network.loads.bus]
+    held = []
+    for version, step in (network, 1), (shuffled(network, seed), -1):
+        row, market = [version.buses.row[bus] for bus in network.buses.name], Market(version, rules)
+        bids = [
+            bid
+            for holder, (a, b) in enumerate(wishes)
+            for bid in rights.tranches(holder, row[a], row[b], 60, seen[b] - seen[a])
+        ]
+        won = rights.auction(market.grid, market.security, bids[::step])
+        held.append(np.bincount(won.holder, won.mw, len(wishes)))
+    assert held[0] == pytest.approx(held[1], abs=1e-4)
+
+
 def test_rights_sell_the_line_and_are_paid_its_rent(tmp_path):
     run = simulate(tmp_path, TWIN_LINES, HEDGED | {"years": 2})
     by_year = run.rights.groupby("year")[["mw", "payout", "shortfall"]].sum()
     assert list(by_year.mw) == pytest.approx([60, 60])
     assert list(by_year.payout) == pytest.approx(list(run.years.surplus))
     assert not by_year.shortfall.any()
-    assert run.rights.price.to_numpy() == pytest.approx(20 * 8760, rel=1e-5)
+    assert run.rights.price.to_numpy() == pytest.approx(20 * 8760, rel=1e-9)
     assert_money_balances(run)
 
 
