@@ -1,7 +1,6 @@
 """The generator agent: a firm that offers one or more units for their joint profit."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import mesa
 import numpy as np
@@ -15,6 +14,7 @@ from mechanisms.clearing.orders import CostSteps, Orders
 from mechanisms.contracts import AdjustmentSheet, Contracts
 from mechanisms.errors import InputError
 from mechanisms.grid.network import Network
+from mechanisms.hindsight import Hindsight
 from mechanisms.ledger import Ledger
 from mechanisms.metering import MarketDay
 from mechanisms.rights import RightBid, tranches
@@ -24,6 +24,7 @@ class Firm(Participant):
     cost: Floats  # (steps,): today's true marginal cost where each step starts
     _day: MarketDay
     _clear_again: Callable[[Orders], Cleared]
+    _hindsight: Hindsight | None
 
     def __init__(
         self,
@@ -88,7 +89,7 @@ class Firm(Participant):
         ]
 
     def observe(self, day: MarketDay, clear_again: Callable[[Orders], Cleared]) -> None:
-        self._day, self._tried, self._clear_again = day, [day], clear_again
+        self._day, self._clear_again, self._hindsight = day, clear_again, None
         self.strategy.learn(self)  # type: ignore[attr-defined]
 
     def marked_up(self, markup: float) -> Floats:
@@ -108,14 +109,9 @@ class Firm(Participant):
 
     def profit_if(self, price: Floats) -> float:
         """What the day would have earned at other prices, with everyone else's orders the same."""
-        sheet = OrderSheet.copy_of(self._day.offered)
-        sheet.price(self.steps, self._checked(price))
-        orders = sheet.orders()
-        day = next((day for day in self._tried if day.stands_at(orders)), None)
-        if day is None:
-            day = replace(self._day, offered=orders, cleared=self._clear_again(orders))
-            self._tried.append(day)
-        return float(day.margins[self.units].sum())
+        if self._hindsight is None:
+            self._hindsight = Hindsight(self._day, self.units, self.steps, self._clear_again)
+        return self._hindsight.profit(self._checked(price))
 
     def _checked(self, offer: object) -> Floats:
         if offer is self.cost and isinstance(self.strategy, Truthful):

@@ -43,25 +43,6 @@ class MarketDay:
     cleared: Cleared
     contracts: ContractDay | None = None
 
-    def stands_at(self, other: Orders) -> bool:
-        """Whether orders that differ only in price would clear just as these did.
-
-        They do if each step whose price moved stays strictly in the money, or strictly out of it.
-        """
-        steps, cleared = other.steps, self.cleared
-        moved = np.atleast_2d(steps.price != self.offered.steps.price).any(axis=0)
-        accepted_mw, lmp = (
-            cleared.accepted_mw[:, moved],
-            cleared.lmp[:, cleared.network.user_bus[steps.user[moved]]],
-        )
-        gain = (
-            steps.side[moved] * (lmp - steps.price[..., moved]) - steps.slope[moved] * accepted_mw
-        )
-        is_full, is_empty = accepted_mw >= steps.mw[:, moved] - 1e-9, accepted_mw <= 1e-9
-        return bool(
-            ((is_full & (gain > 1e-6)) | (is_empty & (gain < -1e-6)) | (is_full & is_empty)).all()
-        )
-
     @cached_property
     def margins(self) -> Floats:
         """Each user's income from the pool, less the true cost of its steps: (users,)."""

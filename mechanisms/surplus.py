@@ -60,10 +60,7 @@ def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Flo
     source_bus, sink_bus = network.user_bus[sources], network.user_bus[sinks]
     mwh, surplus = np.zeros((2, len(sinks), len(sources)))
     size = max(1, _TRACED_CELLS // max(1, len(network.buses) * len(sources)))
-    # Hours of like demand have like flow directions, and are quicker to trace together.
-    for hours in np.split(
-        np.argsort(taken_mw.sum(axis=1), kind="stable"), range(size, len(lmp), size)
-    ):
+    for hours in np.split(_by_direction(flow_mw, taken_mw), range(size, len(lmp), size)):
         mix = source_mix(network, flow_mw[hours], source_bus, sent_mw[hours])
         price = np.ascontiguousarray(lmp[hours].T)
         taken, source_price = np.ascontiguousarray(taken_mw[hours].T), price[source_bus]
@@ -73,6 +70,13 @@ def trace_exchanges(network: Network, user_mw: Floats, flow_mw: Floats, lmp: Flo
             surplus[row] += share @ (taken[row] * price[bus]) - (share * source_price) @ taken[row]
     source, sink = np.nonzero(mwh.T > NEGLIGIBLE_MW)
     return Exchanges(sources[source], sinks[sink], mwh[sink, source], surplus[sink, source])
+
+
+def _by_direction(flow_mw: Floats, taken_mw: Floats) -> Ints:
+    """The hours in an order that keeps like flows together, since those trace quicker."""
+    is_forward = flow_mw > 0
+    fickle = np.argsort(-np.abs(2 * is_forward.sum(axis=0) - len(flow_mw)), kind="stable")[-16:]
+    return np.lexsort((taken_mw.sum(axis=1), *is_forward.T[fickle]))
 
 
 def line_parts(cleared: Cleared, exchanges: Exchanges) -> Floats:

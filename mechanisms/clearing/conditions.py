@@ -49,12 +49,6 @@ class OrderSheet:
         self._fixed_mw = np.zeros(truthful.fixed_mw.shape)
         self._price = np.full(len(truthful.steps.user), np.nan)
 
-    @classmethod
-    def copy_of(cls, orders: Orders) -> "OrderSheet":
-        sheet = cls(orders)
-        sheet._fixed_mw, sheet._price = orders.fixed_mw.copy(), orders.steps.price.copy()
-        return sheet
-
     def fix(self, users: int | slice | Ints, mw: Floats) -> None:
         """MW injected whatever the price, for each hour."""
         self._fixed_mw[:, users] = mw

@@ -1,14 +1,21 @@
 """Prices that come out of learning, and plants that come out of tariffs."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from agents.strategies import STRATEGIES, RothErev, StrategyOptions
+from mechanisms.clearing.market import Market
+from mechanisms.clearing.orders import CostSteps
 from mechanisms.grid.costs import CostCurve
+from mechanisms.hindsight import Hindsight
+from mechanisms.metering import MarketDay
 from scenarios.choices import STRATEGY_NAMES
-from tests.networks import build, with_columns
+from tests.networks import build, random_network, seeds, with_columns
 from tests.runs import STEADY, assert_money_balances, simulate
 
 
@@ -23,10 +30,10 @@ def late_price(run):
 
 
 @pytest.mark.parametrize(
-    ("strategy", "seeds"), [("roth-erev", [1, 2, 3]), ("best-response", [1, 2])]
+    ("strategy", "draws"), [("roth-erev", [1, 2, 3]), ("best-response", [1, 2])]
 )
 def test_a_learner_in_a_load_pocket_prices_above_cost_and_many_rivals_do_not(
-    strategy, seeds, tmp_path
+    strategy, draws, tmp_path
 ):
     keys = STEADY | {
         "generators.strategy": strategy,
@@ -35,11 +42,25 @@ def test_a_learner_in_a_load_pocket_prices_above_cost_and_many_rivals_do_not(
     }
     keys |= {"generators.strategies.G1": "truthful"}
     alone, many = (
-        [late_price(simulate(tmp_path, pocket(rivals), keys | {"seed": seed})) for seed in seeds]
+        [late_price(simulate(tmp_path, pocket(rivals), keys | {"seed": seed})) for seed in draws]
         for rivals in (1, 12)
     )
     assert min(alone) > 1.4 * 30
     assert np.mean(many) < 1.25 * 30
+
+
+@given(seeds, st.booleans())
+def test_hindsight_gives_what_a_fresh_market_would_have_paid(seed, sloped):
+    network, rng = random_network(seed, sloped=sloped), np.random.default_rng(seed)
+    orders = CostSteps.of(network).orders(network.loads.mw * rng.uniform(0.2, 0.8, (6, 1)))
+    units, steps = np.arange(2), np.flatnonzero(orders.steps.user < 2)
+    day = MarketDay(orders, orders, Market(network).clear(orders))
+    hindsight = Hindsight(day, units, steps, Market(network).clear)
+    for markup in [*np.linspace(-0.5, 1.5, 9), rng.uniform(0, 1, (6, 1))]:
+        factor = 1 + markup * (orders.steps.user < 2)
+        offered = replace(orders, steps=replace(orders.steps, price=factor * orders.steps.price))
+        fresh = MarketDay(orders, offered, Market(network).clear(offered)).margins[units].sum()
+        assert hindsight.profit(offered.steps.price[..., steps]) == pytest.approx(fresh, abs=1e-5)
 
 
 def test_units_of_one_firm_bid_as_one(tmp_path):
