@@ -84,17 +84,24 @@ class HumanLoad(Human, Load):
 
 class HumanTransco(Human, Transco):
     refused: tuple[str, ...] = ()  # where the ISO did not let it withhold
+    is_vetted = False  # whether all that it asks is already known to be safe
+
+    def asked(self, grid: Grid) -> dict[str, list[tuple[str, float]]]:
+        """For each corridor that it wants to withhold on, the lines and their shares."""
+        return {
+            line: [(name, share) for name in self._own_circuits(grid, line)]
+            for line, share in self.decision.withheld.items()
+            if share
+        }
 
     def choose_withholding(
         self, grid: Grid, year: int, foresee: Foresee, last_year: Outcome
     ) -> Grid:
         """As for a bot, no withholding is allowed that would shed demand."""
-        for line, share in self.decision.withheld.items():
-            held = ((name, share) for name in self._own_circuits(grid, line))
+        for line, held in self.asked(grid).items():
             option = replace(grid, withheld=(*grid.withheld, *held))
-            if not share:
-                continue
-            if not foresee(option).forced_mwh or is_safe(foresee(option), foresee(grid)):
+            then = foresee(option)
+            if self.is_vetted or not then.forced_mwh or is_safe(then, foresee(grid)):
                 grid = option
             else:
                 self.refused += (line,)

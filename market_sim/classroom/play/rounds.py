@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from datetime import date
+from itertools import chain
 
 import numpy as np
 
 from agents.desk import Desk
-from agents.human import Decision
+from agents.human import Decision, HumanTransco
 from market_sim.classroom.play.stage import Stage
 from market_sim.simulation.trading import trade
 from market_sim.simulation.year_end import Decided
@@ -80,7 +81,20 @@ def _open_year(stage: Stage) -> tuple[Decided, Reviewed]:
     for project in world.grid.projects:
         cost = cast.finance.true_cost(project, stage.year)
         cast.ledger.post("annuity", project.candidate.owner, BUILDERS, cost)
+    _vet_withholding(stage)
     return decided, hold_review(world, cast, stage.year)
+
+
+def _vet_withholding(stage: Stage) -> None:
+    """Where no bot may add to it, one clearing can pass all withholding, and not one for each."""
+    world, transcos = stage.world, stage.cast.transcos
+    humans = [transco for transco in transcos if isinstance(transco, HumanTransco)]
+    asked = [held for human in humans for held in human.asked(world.grid).values()]
+    if asked and len(humans) == len(transcos):
+        grid = replace(world.grid, withheld=tuple(chain(*asked)))
+        outcome = world.outlook(world.forecast(stage.year)).outcome(grid)
+        for human in humans:
+            human.is_vetted = not outcome.forced_mwh
 
 
 def _trade(stage: Stage) -> Period:
