@@ -157,7 +157,7 @@ def _means(study: Result) -> Listing:
     cells = [_cell(row.measure, row.mean, row.high) for row in study.means.itertuples()]
     caption = (
         "These intervals include the luck that policies share, so they can overlap where the "
-        "paired difference is clear. A figure without one has one seed, or is the same under all."
+        "paired difference is clear. None is shown for one seed, or for seeds that agree."
     )
     return Listing("Means over the seeds", _table(study, study.means.assign(cell=cells)), caption)
 

@@ -69,7 +69,7 @@ def _change(row: Any) -> str:
     half = row.high - row.difference
     figures = [row.difference, half] if half > 0 else [row.difference]
     sign = "+" * (row.difference > 0)
-    if max(map(abs, figures)) < 1e6:
+    if max(map(abs, figures)) < 1e5:
         return sign + " ± ".join(map(amount, figures))
     return sign + " ± ".join(f"{figure / 1e6:z,.2f}" for figure in figures) + " million"
 
