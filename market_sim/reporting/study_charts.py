@@ -46,6 +46,7 @@ def welfare_gains(study: Result, differs: list[str]) -> Chart | None:
         return None
     size, unit = style.scale_of(rows.difference, "a year")
     drawn = _gain_rows(list(rows.index), style.titled("Gain in welfare", unit))
+    drawn.update_layout(margin={"r": 36})  # for the last dot's label
     labels = {"texttemplate": "%{x:+,.2f}", "textposition": "top center", "cliponaxis": False}
     dots = _dots(rows, "difference", size, list(rows.index)).update(labels, mode="markers+text")
     return Chart("welfare", "Welfare", _how_paired(study), drawn.add_trace(dots))

@@ -1,5 +1,6 @@
 """What a study found, in a few plain sentences. Every figure in them is computed."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,7 +11,7 @@ from market_sim.studies.measures import GROUPS, MEASURES
 from market_sim.studies.standings import against_baseline, lead, leading_measures, varies_demand
 from market_sim.wording import amount, capitalised, joined
 
-MOST_POLICIES, MOST_BASELINES = 8, 3  # that a finding names
+MOST_FIGURES, MOST_BASELINES = 8, 3  # that a finding names
 _RANKINGS = {
     "tariff_volatility": (
         "Volatility",
@@ -58,8 +59,8 @@ def _sameness(study: Result) -> str:
 
 def _changes(baseline: str, rows: pd.DataFrame) -> str:
     rows = rows.sort_values("difference", ascending=False, kind="stable")
-    changes = [f"{_change(row)} under '{row.policy}'" for row in rows.itertuples()]
-    text = f"Against '{baseline}', yearly welfare changed by {_all_or_ends(changes)}."
+    changes = _by_figure(rows.policy, map(_change, rows.itertuples()))
+    text = f"Against '{baseline}', yearly welfare changed by {changes}."
     unclear = rows.policy[~rows.is_clear & (rows.high > rows.low)]
     return text + (f" Under {either(unclear)}, that may be luck." if len(unclear) else "")
 
@@ -74,10 +75,18 @@ def _change(row: Any) -> str:
     return sign + " ± ".join(f"{figure / 1e6:z,.2f}" for figure in figures) + " million"
 
 
-def _all_or_ends(ordered: list[str]) -> str:
-    if len(ordered) > MOST_POLICIES:
-        return f"between {ordered[0]} and {ordered[-1]}"
-    return joined(ordered, most=MOST_POLICIES)
+def _by_figure(policies: Iterable[str], figures: Iterable[str]) -> str:
+    """Each figure once, with the policies that have it. Of many, the first and the last."""
+    alike = defaultdict(list)
+    for policy, figure in zip(policies, figures, strict=True):
+        alike[figure].append(policy)
+    said = [
+        f"{figure} under {f'{len(names)} policies' if names[2:] else either(names)}"
+        for figure, names in alike.items()
+    ]
+    if len(said) > MOST_FIGURES:
+        return f"between {said[0]} and {said[-1]}"
+    return joined(said, most=MOST_FIGURES)
 
 
 def _gainers(study: Result, differs: list[str]) -> str:
@@ -103,8 +112,7 @@ def _best_and_worst(study: Result, measure: str) -> str:
 
 def _ranking(study: Result, measure: str) -> str:
     rows = study.means[study.means.measure == measure].sort_values("mean", kind="stable")
-    shown = MEASURES[measure].shown
-    return _all_or_ends([f"{shown(row.mean)} under '{row.policy}'" for row in rows.itertuples()])
+    return _by_figure(rows.policy, map(MEASURES[measure].shown, rows["mean"]))
 
 
 def _outcome(study: Result) -> str:

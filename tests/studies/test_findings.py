@@ -40,6 +40,12 @@ def test_welfare_is_given_with_its_interval_and_any_doubt():
     )
 
 
+def test_policies_with_the_same_figure_share_it():
+    gains = {"base": [0], "a": [2], "b": [2], "c": [0], "d": [0], "e": [0]}
+    text = study_findings(study(gains))["Welfare"]
+    assert text.endswith("by +2.00 million under 'a' or 'b' and 0 under 3 policies.")
+
+
 def test_nobody_is_called_the_best_for_a_lead_that_may_be_luck():
     close = study({"base": [0, 0, 0], "a": [9, 10, 12], "b": [10, 10, 10]})
     assert lead(close, "welfare", 1).policies == ["a", "b"]
