@@ -43,29 +43,45 @@ class Rights:
 
 
 def auction(
-    grid: Sensitivities, security: Contingencies | None, bids: Sequence[RightBid]
+    grid: Sensitivities,
+    security: Contingencies | None,
+    bids: Sequence[RightBid],
+    contracted_mw: Floats | None = None,
 ) -> Rights:
-    """Award the most valuable rights that could all flow at once, at the limits' shadow prices."""
+    """Award the most valuable rights that could all flow at once, at the limits' shadow prices.
+
+    Contracts pay no congestion to the pool, so the capacity that they take in any of some hours,
+    from their injections (hours, buses), is not for sale.
+    """
     holder, source, sink = np.array([bid[:3] for bid in bids], dtype=np.intp).reshape(-1, 3).T
     most_mw, value = np.array([bid[3:] for bid in bids], dtype=float).reshape(-1, 2).T
     watchlist, buses = Watchlist(grid, security), len(grid.island)
+    taken_mw = np.vstack([np.zeros(buses), *([] if contracted_mw is None else contracted_mw)])
     mw = price = np.zeros(len(bids))
     while len(bids):
         matrix = watchlist.rows[:, source] - watchlist.rows[:, sink]
-        mw, price, is_feasible = _award(watchlist, matrix, most_mw, value)
+        mw, price, is_feasible = _award(matrix, _room_mw(watchlist, taken_mw), most_mw, value)
         injection_mw = Grouping(source, buses).sum(mw) - Grouping(sink, buses).sum(mw)
-        if not is_feasible or not watchlist.add_overloaded(grid.flows(injection_mw)[None]):
+        if not is_feasible or not watchlist.add_overloaded(grid.flows(injection_mw + taken_mw)):
             break
     won = mw > 1e-6
     return Rights(holder[won], source[won], sink[won], mw[won], price[won] + 0.0)
 
 
+def _room_mw(watchlist: Watchlist, taken_mw: Floats) -> tuple[Floats, Floats]:
+    """The least and most that rights may add to each row. Contracts take no more than there is."""
+    flow_mw, idle_mw = watchlist.activity(taken_mw), watchlist.shifter_mw
+    low, high = watchlist.low, watchlist.high
+    flow_mw = flow_mw.clip(np.minimum(low, idle_mw), np.maximum(high, idle_mw))
+    return low - flow_mw.min(axis=0), high - flow_mw.max(axis=0)
+
+
 def _award(
-    watchlist: Watchlist, matrix: Floats, most_mw: Floats, value: Floats
+    matrix: Floats, room_mw: tuple[Floats, Floats], most_mw: Floats, value: Floats
 ) -> tuple[Floats, Floats, bool]:
     """Each bid's MW and price within the limits met so far. Bids that tie share evenly."""
-    money, offset = unit_of_money(value), watchlist.shifter_mw
-    program = Program(-value / money, np.zeros(len(value)), matrix, watchlist.low, watchlist.high)
+    money, offset = unit_of_money(value), np.zeros(len(matrix))
+    program = Program(-value / money, np.zeros(len(value)), matrix, *room_mw)
     point, is_feasible = HourlySolver(program).solve(offset[None], most_mw[None])
     optimum = Point(point.x[0], point.multiplier[0])
     tied = np.flatnonzero(np.abs(program.reduced_cost(*optimum)) <= PRICE_TOLERANCE)

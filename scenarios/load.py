@@ -104,11 +104,6 @@ class Loader:
         self.notes += assumptions(settings, network, demand, availability, fuel_prices)
         if settings.market.case_storage and not case.stores:
             self.notes.append("market.case_storage is on, but the case has no storage to run.")
-        if settings.rights.auction and contracts:
-            self.notes.append(
-                "WARNING: rights are sold on capacity that contracts also use, so the surplus may "
-                "fall far short of what their holders are due."
-            )
         if settings.bilateral.must_run and not contracts:
             self.notes.append("There are no contracts, so bilateral.must_run has no effect.")
         scenario = Scenario(

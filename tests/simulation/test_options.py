@@ -91,6 +91,16 @@ def test_rights_sell_the_line_and_are_paid_its_rent(tmp_path):
     assert_money_balances(run)
 
 
+def test_capacity_that_contracts_take_is_not_sold_as_rights(tmp_path):
+    (deal := tmp_path / "deal.csv").write_text(
+        "transaction,role,bus,mw\nT,seller,1,45\nT,buyer,2,45\n"
+    )
+    run = simulate(tmp_path, TWIN_LINES, HEDGED | {"bilateral.transactions": deal})
+    assert run.rights.mw.sum() == pytest.approx(60 - 45)
+    assert run.rights.payout.sum() == pytest.approx(run.years.surplus[0])
+    assert not run.rights.shortfall.any()
+
+
 def test_bidders_see_a_new_line_and_no_transco_keeps_more_than_its_rent(tmp_path):
     keys = {"years": 2, "expansion.planner": "surplus", "transcos.regime": "performance"}
     keys |= {"demand.growth": -0.4}
@@ -184,7 +194,6 @@ def test_the_ledger_closes_with_everything_on(tmp_path):
     }
     run = market_sim.run(CASES / "six_bus_circuit.m", tmp_path, keys)
     assert_money_balances(run)
-    assert any("capacity that contracts also use" in note for note in run.notes)
     year = run.years.iloc[0]
     assert (
         min(
