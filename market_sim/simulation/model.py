@@ -6,10 +6,11 @@ import mesa
 import numpy as np
 
 from agents.desk import Desk
+from market_sim.recording.accounts import Accounts
 from market_sim.recording.columns import Tables
 from market_sim.recording.days import DayLog
 from market_sim.recording.options import rights_table
-from market_sim.recording.year import YearRecord
+from market_sim.recording.year import year_tables
 from market_sim.simulation.cast import create_agents
 from market_sim.simulation.hedging import auction_rights, settle_rights
 from market_sim.simulation.trading import trade
@@ -121,5 +122,5 @@ class MarketModel(mesa.Model):
             year, self._year, log.line_rent, log.shifter_term, cast.transcos, log.loss_surplus
         )
         decided = decide(world, cast, year, log.line_rent)
-        record = YearRecord(year, world, cast, self._reviewed, self._year, log, decided)
-        return decided, record.tables(tables)
+        accounts = Accounts(year, world, cast, self._reviewed, self._year, log, decided)
+        return decided, year_tables(accounts, tables)

@@ -7,17 +7,11 @@ import numpy as np
 from mechanisms.arrays import Bools, Floats, Grouping, Ints
 from mechanisms.clearing.columns import Columns
 from mechanisms.clearing.orders import Steps
+from mechanisms.clearing.pool import Contracted
 from mechanisms.clearing.ties import Ties
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.parametric.hours import HourlySolver
 from mechanisms.parametric.program import Program
-
-
-class Contracted(NamedTuple):
-    """What was sold before the pool opened."""
-
-    bus_mw: Floats  # (hours, buses), which the fixed injections include
-    taken_mw: Floats  # (hours, steps): a sloped step starts this much further up
 
 
 class Dispatch(NamedTuple):

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from mechanisms.arrays import Floats, Grouping
-from mechanisms.clearing.book import Contracted, Dispatch
+from mechanisms.clearing.book import Dispatch
 from mechanisms.clearing.columns import Columns
 from mechanisms.clearing.orders import Steps
+from mechanisms.clearing.pool import Contracted
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.errors import SolverError
 from mechanisms.grid.network import Network

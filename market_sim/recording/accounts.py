@@ -1,0 +1,157 @@
+"""Who earned and paid what in a year: users, firms, Transcos, and welfare."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from agents.transco import Transco
+from market_sim.recording.columns import Columns, columns, from_rows, stacked
+from market_sim.recording.days import DayLog
+from market_sim.recording.tariffs import user_columns
+from market_sim.simulation.cast import Cast
+from market_sim.simulation.world import World
+from market_sim.simulation.year_end import Decided
+from market_sim.simulation.year_start import Reviewed
+from mechanisms import market_power
+from mechanisms.arrays import Floats, ratio
+from mechanisms.ledger import CARRY_OVER
+from mechanisms.metering import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Accounts:
+    year: int
+    world: World
+    cast: Cast
+    reviewed: Reviewed
+    readings: Readings
+    log: DayLog
+    decided: Decided
+
+    def income(self, *kinds: str) -> dict[str, float]:
+        return dict(zip(self.cast.ledger.accounts, self.cast.ledger.received(*kinds), strict=True))
+
+    def _user_income(self, *kinds: str) -> Floats:
+        return self.cast.ledger.received(*kinds)[: len(self.readings.mwh)]
+
+    @cached_property
+    def units(self) -> slice:
+        return slice(len(self.log.network.generators))
+
+    @cached_property
+    def annuities(self) -> dict[str, float]:
+        """The true yearly cost of all that was built, by the account that bears it."""
+        cost = {account: -paid for account, paid in self.income("annuity").items() if paid < 0}
+        for project in self.world.grid.projects:
+            owner = project.candidate.owner
+            cost[owner] = cost.get(owner, 0.0) + self.cast.finance.true_cost(project, self.year)
+        return cost
+
+    @cached_property
+    def revenue(self) -> Floats:
+        """Each generator's, from the pool."""
+        return self._user_income("energy", "congestion", "loss")[self.units]
+
+    @cached_property
+    def withheld_mw(self) -> Floats:
+        registered, offered = (
+            self.reviewed.network.lines.limit_mw,
+            self.world.grid.network.lines.limit_mw,
+        )
+        return np.subtract(
+            registered, offered, out=np.zeros(len(offered)), where=registered != offered
+        )
+
+    def users(self) -> Columns:
+        """From `energy` to `contracts`, a load's money was paid and a generator's earned."""
+        readings, named = self.readings, user_columns(self.log.network)
+        sign = np.where(named["side"] == "generator", 1.0, -1.0)
+        return columns(
+            readings.days_registered > 0,
+            **named,
+            mwh=sign * readings.mwh + 0.0,
+            energy=sign * readings.energy_income + 0.0,
+            congestion=sign * readings.congestion_income + 0.0,
+            loss=sign * readings.loss_income + 0.0,
+            contracts=sign * self._user_income("contract", "usage", "adjustment") + 0.0,
+            production_cost=readings.production_cost,
+            tariff_paid=0.0 - self._user_income("tariff"),
+            rebate=self._user_income("rebate", "loss rebate"),
+            rights=self._user_income("rights auction", "rights payout"),
+        )
+
+    def firms(self) -> Columns:
+        totals, scenario = self.log.firms, self.world.scenario
+        total, readings = totals.by_firm.sum, self.readings
+        mwh, revenue = total(readings.mwh[self.units]), total(self.revenue)
+        capacity_mw = total(
+            scenario.network.generators.max_mw * (readings.days_registered[self.units] > 0)
+        )
+        return columns(
+            capacity_mw > 0,
+            firm=totals.names,
+            strategy=np.array(
+                [scenario.choices.strategies[n].name for n in totals.names], dtype=object
+            ),
+            capacity_mw=capacity_mw,
+            mwh=mwh,
+            market_share=ratio(mwh, mwh.sum()),
+            revenue=revenue,
+            profit=total(self.surplus[self.units]),
+            lerner=market_power.lerner_index(revenue, revenue - total(totals.overcharge)),
+            pivotal_hours=totals.pivotal_hours.astype(int),
+        )
+
+    def _inherited_cost(self, owner: str) -> float:
+        """Of the case's own lines. Those that events add are among the annuities."""
+        lines = self.reviewed.grid.base.lines
+        is_inherited = lines.in_service & ~np.isin(lines.name, self.world.scenario.new_lines)
+        return float(lines.annual_cost[is_inherited & (lines.owner == owner)].sum())
+
+    def transcos(self) -> Columns:
+        amounts = ["fee", "rent", "rent_kept", "annuities"]
+        amounts += ["withheld_mw", "compliance", "investment", "profit"]
+        rows = map(self._transco, self.cast.transcos)
+        return from_rows(rows, transco=str, **dict.fromkeys(amounts, float))
+
+    def _transco(self, transco: Transco) -> tuple:
+        name, is_own = transco.name, self.log.network.lines.owner == transco.name
+        rent, withheld_mw = self.log.line_rent[is_own].sum(), self.withheld_mw[is_own].sum()
+        kept, annuities = self.income("rent")[name], self.annuities.get(name, 0.0)
+        chosen = [project.candidate for project in self.decided.projects]
+        investment = sum(c.capital_cost for c in chosen if c.owner == name)
+        profit = transco.fee + kept - annuities - self._inherited_cost(name)
+        compliance = transco.position.compliance
+        return name, transco.fee, rent, kept, annuities, withheld_mw, compliance, investment, profit
+
+    @cached_property
+    def surplus(self) -> Floats:
+        """Each user's value and income, less all that it paid."""
+        return self.readings.value + self.cast.ledger.received()[: len(self.readings.mwh)]
+
+    def welfare(self) -> Columns:
+        revenue, units = self.income("fee", "rent"), self.surplus[self.units].sum()
+        rows = [
+            ("consumers", "consumers", self.surplus.sum() - units),
+            ("producers", "producers", units),
+            *(
+                (t.name, "transcos", revenue[t.name] - self.annuities.get(t.name, 0.0))
+                for t in self.cast.transcos
+            ),
+            (CARRY_OVER, CARRY_OVER, self.income("carry-over")[CARRY_OVER]),
+        ]
+        return from_rows(rows, party=str, group=str, surplus=float)
+
+    def entries(self) -> Columns:
+        name = self.cast.ledger.accounts
+        return stacked(
+            columns(
+                month=e.month,
+                kind=e.kind,
+                payer=name[e.payer],
+                payee=name[e.payee],
+                amount=e.amount,
+            )
+            for e in self.cast.ledger.take_entries()
+        )
