@@ -1,6 +1,7 @@
 """Find, copy, check and convert scenarios and cases."""
 
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from mechanisms.grid.sensitivities import Sensitivities
 from scenarios import library
 from scenarios.hours import YearHours
 from scenarios.load import load_case, load_scenario
+from scenarios.readers.candidates import read_candidates
 from scenarios.study import is_study
 from scenarios.writers.cases import write_case
 from scenarios.writers.tables import new_path
@@ -56,40 +58,50 @@ def check(source: Any) -> Result:
         from market_sim.api.studying import check_study
 
         return check_study(source)
-    summary: dict[str, Any] = {}
-    if isinstance(source, str | Path) and library.find(source).suffix.lower() == ".toml":
-        scenario = load_scenario(source)
-        settings, whole, notes = scenario.settings, scenario.network, list(scenario.notes)
-        last_year = YearHours(scenario, settings.start_year + settings.years - 1, is_forecast=True)
-        summary = {
-            "last_year_peak_mw": float(last_year.total_demand_mw.max()),
-            "years": settings.years,
-            "events": len(settings.events),
-            "candidates": len(scenario.candidates),
-        }
-    else:
-        case, _ = load_case(source)
-        whole, notes = case.network, list(case.notes)
-        if case.demand:
-            scale = np.bincount(case.demand.column, case.demand.scale, case.demand.values.shape[1])
-            steady_mw = whole.loads.dc_mw.sum() - whole.loads.mw[case.demand.rows].sum()
-            summary = {"series_peak_mw": float((case.demand.values @ scale).max() + steady_mw)}
+    is_scenario = isinstance(source, str | Path) and library.find(source).suffix.lower() == ".toml"
+    whole, extras, notes = _scenario_facts(source) if is_scenario else _case_facts(source)
     network = whole.live()
     islands = _islands(network)
+    is_on = np.append(whole.lines.in_service, whole.generators.in_service)
     summary = {
         "buses": len(network.buses),
         "lines": len(network.lines),
         "generators": len(network.generators),
         "loads": len(network.loads),
-        "out_of_service": int(
-            (~whole.lines.in_service).sum() + (~whole.generators.in_service).sum()
-        ),
+        "out_of_service": int((~is_on).sum()),
         "islands": len(islands),
         "lines_without_limit": int(np.isinf(network.lines.limit_mw).sum()),
         "load_mw": float(islands.load_mw.sum()),
         "capacity_mw": float(islands.capacity_mw.sum()),
-    } | summary
+    } | extras
     return Result(summary, {"islands": islands}, [*notes, *_doubts(network, islands, summary)])
+
+
+def _scenario_facts(source: str | Path) -> tuple[Network, dict[str, Any], tuple[str, ...]]:
+    scenario = load_scenario(source)
+    settings = scenario.settings
+    last_year = YearHours(scenario, settings.start_year + settings.years - 1, is_forecast=True)
+    facts = {
+        "last_year_peak_mw": float(last_year.total_demand_mw.max()),
+        "years": settings.years,
+        "events": len(settings.events),
+        "candidates": len(scenario.candidates),
+    }
+    return scenario.network, facts, scenario.notes
+
+
+def _case_facts(source: Any) -> tuple[Network, dict[str, Any], tuple[str, ...]]:
+    case, settings = load_case(source)
+    network, facts, notes = case.network, dict[str, Any](), case.notes
+    if demand := case.demand:
+        scale = np.bincount(demand.column, demand.scale, demand.values.shape[1])
+        steady_mw = network.loads.dc_mw.sum() - network.loads.mw[demand.rows].sum()
+        facts["series_peak_mw"] = float((demand.values @ scale).max() + steady_mw)
+    if case.candidates:
+        rules = settings.expansion
+        found, more = read_candidates(case.candidates, network, rules.lead_years, rules.life_years)
+        facts["candidates"], notes = len(found), notes + more
+    return network, facts, notes
 
 
 def _islands(network: Network) -> pd.DataFrame:
@@ -108,25 +120,16 @@ def _islands(network: Network) -> pd.DataFrame:
     )
 
 
-def _doubts(network: Network, islands: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
-    short = islands.reference_bus[islands.load_mw > islands.capacity_mw]
+def _doubts(network: Network, islands: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
+    if summary["load_mw"] <= 0:
+        yield "WARNING: there is no load, so no tariff can be set and nothing can run."
+    if len(short := islands.reference_bus[islands.load_mw > islands.capacity_mw]):
+        yield f"WARNING: load is above capacity in the island of bus {listing(short)}."
     peak_mw = summary.get("last_year_peak_mw", summary.get("series_peak_mw", 0.0))
-    without_cost = [
-        n
-        for n, cost in zip(network.generators.name, network.generators.cost, strict=True)
-        if not cost
-    ]
-    doubts = {
-        "WARNING: there is no load, so no tariff can be set and nothing can run.": summary[
-            "load_mw"
-        ]
-        <= 0,
-        f"WARNING: load is above capacity in the island of bus {listing(short)}.": len(short),
-        f"WARNING: demand peaks at {peak_mw:,.0f} MW, above the capacity at the start.": peak_mw
-        > summary["capacity_mw"],
-        "No line has a limit, so there will be no congestion and no rent.": 0
-        < summary["lines_without_limit"]
-        == summary["lines"],
-        f"Only tariffs will work: {listing(without_cost)} have no costs.": without_cost,
-    }
-    return [doubt for doubt, applies in doubts.items() if applies]
+    if peak_mw > summary["capacity_mw"]:
+        yield f"WARNING: demand peaks at {peak_mw:,.0f} MW, above the capacity at the start."
+    if 0 < summary["lines_without_limit"] == summary["lines"]:
+        yield "No line has a limit, so there will be no congestion and no rent."
+    units = network.generators
+    if len(without_cost := units.name[pd.isna(units.cost)]):
+        yield f"Only tariffs will work: {listing(without_cost)} have no costs."

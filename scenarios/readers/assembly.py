@@ -174,7 +174,8 @@ def _with_finite_outputs(network: Network) -> tuple[Network, tuple[str, ...]]:
     return replace(network, generators=bounded), (note,)
 
 
-def _islands(network: Network) -> Ints:
+def islands(network: Network) -> Ints:
+    """Each bus's island."""
     lines, count = network.live().lines, len(network.buses)
     links = sparse.coo_array((np.ones(len(lines)), (lines.from_bus, lines.to_bus)), (count, count))
     return connected_components(links, directed=False)[1]
@@ -182,7 +183,7 @@ def _islands(network: Network) -> Ints:
 
 def _with_references(network: Network) -> tuple[Network, tuple[str, ...]]:
     """One reference in each island: its first marked bus, or else that with most capacity."""
-    buses, units, island = network.buses, network.generators, _islands(network)
+    buses, units, island = network.buses, network.generators, islands(network)
     capacity_mw = network.generators_by_bus.sum(units.max_mw * units.in_service)
     order = np.argsort(-np.where(buses.is_reference, np.inf, capacity_mw), kind="stable")
     chosen = order[np.unique(island[order], return_index=True)[1]]

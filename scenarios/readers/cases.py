@@ -10,8 +10,8 @@ from scenarios.readers.matfile import read_matfile
 from scenarios.readers.matpower import read_matpower
 from scenarios.readers.plain import read_plain
 from scenarios.readers.rts_gmlc import read_rts_gmlc, source_folder
-from scenarios.readers.sheets import is_workbook
 from scenarios.readers.text import require_file
+from scenarios.readers.workbook import is_workbook
 
 _FORMATS = (
     "give a MATPOWER .m or .mat file, a folder of CSV tables, an .xlsx workbook, "

@@ -9,6 +9,7 @@ import numpy as np
 
 from mechanisms.arrays import Ints
 from mechanisms.errors import InputError
+from scenarios.readers.numbers import readings
 from scenarios.readers.problems import quoted
 from scenarios.readers.table import InputTable, column_key
 
@@ -41,7 +42,8 @@ _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y")
 _SPELLINGS = (
     *("%Y %m %d", "%d %m %Y", "%d %m %y", *_MONTH_FIRST),
-    *("%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d", "%Y %m", "%m %Y", "%b %Y", "%Y%m%d"),
+    *("%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d", "%Y %m", "%m %Y", "%b %Y", "%b %y"),
+    "%Y%m%d",
 )
 
 
@@ -49,27 +51,62 @@ def time_column(heading: object) -> str | None:
     return _TIME_COLUMNS.get(re.sub(r"(utc|gmt|local)$", "", column_key(heading)))
 
 
+def is_date(text: str) -> bool:
+    """Whether this is surely a date, and not a number or a remark."""
+    words = {text: _date_words(_split(text)[0])}
+    return not readings(text) and any(_days_by(spelling, words) for spelling in _SPELLINGS)
+
+
+def is_clock(text: str) -> bool:
+    return bool(text) and not _split(text)[0]
+
+
+def has_stamps(table: InputTable, column: str) -> bool:
+    """Whether a column that is known to hold times has dates, in words or as numbers."""
+    return any(_DATE_LIKE.search(_split(text)[0]) for text in table.text(column)[:3])
+
+
 def read_times(table: InputTable) -> tuple[Ints, bool] | None:
     """Each row's time and whether that is a date or only a count; None with no time columns."""
     columns = [name for name in ("date", "time", "hour", "period") if name in table]
-    first_texts = table.text(columns[0])[:3] if columns else ()
-    if any(_DATE_LIKE.search(text[:100]) for text in first_texts):
-        times = _from_stamps(table, columns.pop(0))
+    if columns and has_stamps(table, columns[0]):
+        times = read_stamps(table, columns.pop(0))
     elif "year" in table:
         times = _from_parts(table)
     elif "month" in table or "day" in table:
         raise InputError("months and days need a year column", table.path, table.header_place)
     else:
-        return (_count(table, columns[0]), False) if columns else None
+        return (_with_closing_midnights(_count(table, columns[0])), False) if columns else None
     if columns and not (times % DAY).any():
         times = times + _time_of_day(table, columns[0], times)
         times += _whole(table, "minute", 0, 59) if "minute" in table else 0
     table.problems.check()
-    return times, True
+    return _with_closing_midnights(times), True
+
+
+def read_stamps(table: InputTable, column: str) -> Ints:
+    texts = table.text(column)
+    table.problems.check()
+    if all(re.fullmatch(r"\d{5}([.,]\d+)?", text) for text in texts):  # Excel's count of days
+        serial = np.array([float(text.replace(",", ".")) for text in texts])
+        return np.round((serial - _EXCEL_DAYS_TO_EPOCH) * DAY).astype(np.intp)
+    if all(re.fullmatch(r"1\d{7}00(000)?", text) for text in texts) and texts[0][:2] != "19":
+        return np.array([int(text[:10]) // 60 for text in texts])  # Unix time
+    parts = [_split(text) for text in texts]
+    days = _days(table, column, [part[0] for part in parts])
+    return days * DAY + _standard_time(np.array([part[1:] for part in parts]))
 
 
 def spelled(time: int) -> str:
     return str(np.datetime64(int(time), "m")).replace("T", " ")
+
+
+def _with_closing_midnights(times: Ints) -> Ints:
+    """Where every 00:00 comes after the last hour of its own date, it stands for 24:00."""
+    turns = times[np.append(True, np.diff(times) != 0)]
+    fall = -np.diff(turns, prepend=turns[0])[turns % DAY == 0]
+    closes_day = (fall >= DAY - HOUR) & (fall < DAY)
+    return times + DAY * (times % DAY == 0) if closes_day.all() else times
 
 
 def _whole(table: InputTable, column: str, low: int, high: int) -> Ints:
@@ -108,35 +145,26 @@ def _time_of_day(table: InputTable, column: str, days: Ints) -> Ints:
     count = _whole(table, column, 0, 10**7)
     count -= min(count.min(), 1)
     if count.max() > DAY:  # it runs on through the year
-        return count % 24 * HOUR
+        is_by_year = column == "hour" and (np.diff(np.unique(days)) >= 365 * DAY).all()
+        return (count if is_by_year else count % 24) * HOUR
     last_of_day = dict(sorted(zip(days.tolist(), count.tolist(), strict=True)))
     per_day = Counter(last_of_day.values()).most_common(1)[0][0] + 1
     is_finer = column == "period" and per_day > 25 and DAY % per_day == 0
     return count * (DAY // per_day if is_finer else HOUR)
 
 
-def _from_stamps(table: InputTable, column: str) -> Ints:
-    texts = table.text(column)
-    table.problems.check()
-    if all(re.fullmatch(r"\d{5}([.,]\d+)?", text) for text in texts):  # Excel's count of days
-        serial = np.array([float(text.replace(",", ".")) for text in texts])
-        return np.round((serial - _EXCEL_DAYS_TO_EPOCH) * DAY).astype(np.intp)
-    if all(re.fullmatch(r"1\d{7}00(000)?", text) for text in texts) and texts[0][:2] != "19":
-        return np.array([int(text[:10]) // 60 for text in texts])  # Unix time
-    parts = [_split(text) for text in texts]
-    days = _days(table, column, [part[0] for part in parts])
-    return days * DAY + _standard_time(np.array([part[1:] for part in parts]))
-
-
 def _standard_time(clock_and_offset: Ints) -> Ints:
     """Without summer time, which has the greater offset from UTC."""
     clock, offset = clock_and_offset.T
+    if np.ptp(offset) > 2 * HOUR:  # no zone's, but the ends of spans such as 13:00-14:00
+        return clock
     return clock - (offset - offset.min())
 
 
 def _split(stamp: str) -> tuple[str, int, int]:
     """The date's text, the minutes into the day, and the minutes ahead of UTC."""
-    stamp = " ".join(stamp[:100].split()).partition(" - ")[0]  # the start of a span
+    stamp = " ".join(stamp[:100].replace("\u2013", "-").split())
+    stamp = stamp.partition(" - ")[0]  # the start of a span
     stamp = _COMPACT.sub(lambda found: f"{found[1]} {found[2]}:{found[3] or '00'}", stamp)
     if not (found := _CLOCK.search(stamp)) or int(found[1]) > 24 or int(found[2]) > 59:
         return stamp, 0, 0
@@ -152,11 +180,11 @@ def _days(table: InputTable, column: str, texts: list[str]) -> Ints:
     words = {text: _date_words(text) for text in texts}
     has_dots = "." in texts[0]  # only day-first countries write 01.02.2030
     spellings = [s for s in _SPELLINGS if not (has_dots and s in _MONTH_FIRST)]
-    readings = [_days_by(spelling, words) for spelling in spellings]
-    best = max(readings, key=len)
+    by_spelling = [_days_by(spelling, words) for spelling in spellings]
+    best = max(by_spelling, key=len)
     table.reject([text not in best for text in texts], column, "is not a date such as 2030-01-31")
     table.problems.check()
-    for other in readings:
+    for other in by_spelling:
         if len(other) == len(best) and other != best:
             row = next(row for row, text in enumerate(texts) if other[text] != best[text])
             cause = "could be day-first or month-first; write dates as 2030-01-31"

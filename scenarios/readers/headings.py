@@ -33,7 +33,8 @@ _SYSTEM_WORDS |= {"profile", "shape", "actual", "forecast", "capacity"}
 _UNIT = re.compile(
     rf"(?:^|[\s_(\[]+|(?=%))({'|'.join(map(re.escape, UNITS))})[)\]]?$", re.IGNORECASE
 )
-_LEVEL = re.compile(rf"({'|'.join(LEVEL_WORDS)})[\s_:-]*(.+)", re.IGNORECASE)
+_LEVEL = re.compile(rf"({'|'.join(LEVEL_WORDS)})(?:\s+[:-]\s+|[_:-]?\s*)(.+)", re.IGNORECASE)
+_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _LONGEST_HEADING = 300
 
 
@@ -116,6 +117,8 @@ class Groups:
 
     def _unknown(self, heading: str) -> str:
         name = split_unit(heading)[0]
+        if (found := _BRACKETS.fullmatch(name[:_LONGEST_HEADING])) and self.recognises(found[1]):
+            return f"the unit {quoted(found[2])} is unknown; write (MW), (pu), (%) or (price)"
         stated = _LEVEL.fullmatch(name)
         if stated and (level := LEVEL_WORDS[stated[1].casefold()]) in self._index:
             return self._index[level].unknown(stated[2])

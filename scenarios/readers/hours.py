@@ -29,14 +29,19 @@ class Hourly:
 
 
 def to_hours(
-    times: Ints, values: Floats, is_dated: bool, file: object, places: Sequence[str]
+    times: Ints,
+    values: Floats,
+    is_dated: bool,
+    file: object,
+    places: Sequence[str],
+    may_mark_ends: bool = True,
 ) -> Hourly:
     """Sort the rows, refuse gaps and repeats, and average or hold the values over each hour."""
     order = np.arange(len(times))[:: -1 if times[0] > times[-1] else 1]
     order = order[np.argsort(times[order], kind="stable")]
     times, notes = times[order], list[str]()
-    if is_dated and (months := _month_ends(times)) is not None:
-        return _held(values[order], np.diff(months) // HOUR, int(times[0]), file)
+    if is_dated and (months := _month_edges(times)) is not None:
+        return _held(values[order], np.diff(months) // HOUR, int(months[0]), file, notes)
     step = _usual_step(times) if is_dated else min(_usual_step(times), HOUR)
     if step <= HOUR and is_dated and (shift := _summer_time(times, step)).any():
         again = np.argsort(times - shift, kind="stable")
@@ -46,10 +51,11 @@ def to_hours(
         order, times = _with_leap_days(order, times, step, notes)
     _require_regular(times, step, is_dated, file, [places[row] for row in order.tolist()])
     start = int(times[0]) if is_dated else None
-    if start is not None and _marks_ends(start, int(times[-1]), step):
+    if may_mark_ends and start is not None and _marks_ends(start, int(times[-1]), step):
         start -= step
+        notes.append("Its times are taken as the ends of their periods.")
     if step > HOUR and step % HOUR == 0:
-        return _held(values[order], np.full(len(order), step // HOUR), start, file)
+        return _held(values[order], np.full(len(order), step // HOUR), start, file, notes)
     if HOUR % step:
         raise InputError(f"the rows are {step} minutes apart, which does not fit an hour", file)
     return Hourly(*_averaged(values[order], step, start, file), tuple(notes))
@@ -88,15 +94,16 @@ def _usual_step(times: Ints) -> int:
     return int(steps[counts.argmax()]) if len(steps) else HOUR
 
 
-def _month_ends(times: Ints) -> Ints | None:
-    """The edges of the rows' periods, if those are months, quarters or years."""
+def _month_edges(times: Ints) -> Ints | None:
+    """The edges of the rows' periods, if those are months, quarters or years.
+
+    A month may be named by any of its days, and a longer period only by its first.
+    """
     months = times.astype("datetime64[m]").astype("datetime64[M]")
     steps = np.unique(np.diff(months))
-    if (
-        (months.astype("datetime64[m]").astype(int) != times).any()
-        or len(steps) != 1
-        or not steps[0]
-    ):
+    if len(steps) != 1 or np.diff(times).min() < 28 * DAY:
+        return None
+    if steps[0].astype(int) != 1 and (months.astype("datetime64[m]").astype(int) != times).any():
         return None
     return np.append(months, months[-1] + steps[0]).astype("datetime64[m]").astype(np.intp)
 
@@ -157,10 +164,8 @@ def _require_regular(
 
 
 def _marks_ends(first: int, last: int, step: int) -> bool:
-    """Whether the stamps close their periods, running from 01:00 to midnight."""
-    return (
-        step < DAY and first % DAY == step and last % DAY == 0 and (spelled(first)[5:10] == "01-01")
-    )
+    """Whether the stamps close their periods, as from 01:00 to midnight."""
+    return first % DAY == step and last % DAY == 0
 
 
 def _require_size(hours: int, values: Floats, file: object) -> None:
@@ -168,10 +173,10 @@ def _require_size(hours: int, values: Floats, file: object) -> None:
         raise InputError(f"hour by hour, this is over the limit of {MAX_VALUES:,} values", file)
 
 
-def _held(values: Floats, hours: Ints, start: int | None, file: object) -> Hourly:
+def _held(values: Floats, hours: Ints, start: int | None, file: object, notes: list[str]) -> Hourly:
     _require_size(int(hours.sum()), values, file)
     note = "Its rows are more than an hour apart, so each value holds until the next."
-    return Hourly(np.repeat(values, hours, axis=0), start, (note,))
+    return Hourly(np.repeat(values, hours, axis=0), start, (*notes, note))
 
 
 def _averaged(

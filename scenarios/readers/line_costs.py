@@ -6,6 +6,7 @@ from pathlib import Path
 from mechanisms.errors import InputError
 from mechanisms.grid.network import Network
 from scenarios.case import Case
+from scenarios.readers.names import one_spelling
 from scenarios.readers.table import read_table
 
 
@@ -15,7 +16,8 @@ def read_line_costs(path: str | Path, network: Network) -> tuple[Network, tuple[
     with read_table(path, ["line", "annual_cost"], ["owner"]) as table:
         rows = table.rows_of("line", lines.name, "line")
         table.reject_repeats(rows, "line")
-        cost, owner = table.numbers("annual_cost"), table.text("owner", default="")
+        cost = table.numbers("annual_cost")
+        owner = one_spelling(table.text("owner", default=""), lines.owner)
         table.reject(cost < 0, "annual_cost", "is negative")
     if not len(table):
         raise InputError("the table lists no lines", path)

@@ -39,8 +39,8 @@ def _load(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
 
     data = read_bytes(path)
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError("a version 7.3 file is not read; save it again with '-v7'", path)
+    if data.startswith((b"MATLAB 7.3", b"# Created by Octave")):
+        raise InputError("version 7.3 and Octave's text are not read; save it with '-v7'", path)
     with loading("a .mat file", path):
         _require_modest(data, path)
         variables = loadmat(io.BytesIO(data))
@@ -74,6 +74,5 @@ def _plain(value: Any) -> Any:
 
 
 def _cell_text(cell: Any) -> str | None:
-    return (
-        "".join(cell.ravel()) if isinstance(cell, np.ndarray) and cell.dtype.kind == "U" else None
-    )
+    is_text = isinstance(cell, np.ndarray) and (cell.dtype.kind == "U" or not cell.size)
+    return "".join(cell.ravel()) if is_text else None

@@ -218,6 +218,8 @@ def _left_out(fields: Fields, isolated: np.ndarray) -> list[str]:
         notes.append(
             f"Isolated buses (type 4) are left out, with all that is at them: {listing(isolated)}."
         )
+    if 0 < 2 * len(fields.values["gen"]) == len(fields.values.get("gencost", ())):
+        notes.append("The second half of gencost is taken as reactive costs, and is left out.")
     if links := len(fields.values.get("dcline", ())):
         notes.append(f"The case's DC lines ({links}) are left out, as MATPOWER does by default.")
     if unused := sorted({name.partition(".")[0] for name in fields.values} - _KNOWN_FIELDS):

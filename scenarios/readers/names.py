@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mechanisms.arrays import Ints
+from mechanisms.arrays import Ints, Names
 from mechanisms.errors import suggestion
 from scenarios.readers.problems import Problems, quoted
 
@@ -48,6 +48,12 @@ class NameIndex:
         if len(self._exact) > _MOST_SUGGESTED_FROM:
             return cause
         return f"{cause}; {suggestion(name[:100], self._exact)}"
+
+
+def one_spelling(labels: Iterable[str], known: Iterable[str] = ()) -> Names:
+    """Labels that differ only as `Gas` and `gas` do, all spelled as the known or the first one."""
+    spelling = {_loosely(label): label for label in dict.fromkeys(known)}
+    return np.array([spelling.setdefault(_loosely(label), label) for label in labels], dtype=object)
 
 
 def _loosely(name: str) -> str:

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mechanisms.arrays import Floats, Names
+from mechanisms.arrays import Bools, Floats, Names, ratio
 from mechanisms.errors import listing
+from mechanisms.grid.network import Network
 from scenarios.case import Case
+from scenarios.readers.assembly import islands
 from scenarios.readers.libraries import loading
 from scenarios.readers.matpower import PIECEWISE, POLYNOMIAL, case_from_fields
 from scenarios.readers.matpower_fields import Fields
@@ -25,16 +27,8 @@ _WHAT = "a pandapower network"
 _RATED = ("line", "trafo", "trafo3w")
 _UNIT_KINDS = ("ext_grid", "gen", "sgen", "load")
 _LEFT_OUT = (
-    *(
-        "storage",
-        "dcline",
-        "controller",
-        "asymmetric_load",
-        "asymmetric_sgen",
-        "svc",
-        "tcsc",
-        "ssc",
-    ),
+    *("storage", "dcline", "controller", "asymmetric_load", "asymmetric_sgen"),
+    *("svc", "tcsc", "ssc"),
     *("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bus_dc", "line_dc", "load_dc", "source_dc"),
 )
 
@@ -46,7 +40,9 @@ class _Grid:
     matrices: dict[str, Any]
     row_of: pd.Series  # each pandapower bus's row; a closed switch gives two buses one row
     bus_labels: list[str]
+    bus_zones: list[str]
     branch_names: Names
+    branch_km: Floats
 
 
 def read_pandapower(path: Path) -> Case:
@@ -67,9 +63,20 @@ def from_pandapower(net: Any, path: Path) -> Case:
         fields = _fields(grid, units)
         if len(net.poly_cost) or len(net.pwl_cost):
             fields["gencost"] = _gencost(net, units)
-        notes += _merged(grid)
+        notes += _bus_notes(net, grid)
     case = case_from_fields(Fields(path, fields))
-    return replace(case, notes=(*notes, *case.notes))
+    network = _with_slack_output(case.network, (units["kind"] == "ext_grid").to_numpy())
+    return replace(case, network=network, notes=(*notes, *case.notes))
+
+
+def _with_slack_output(network: Network, is_external: Bools) -> Network:
+    """External grids have no set output: they supply what the rest of their island lacks."""
+    units, loads, island = network.generators, network.loads, islands(network)
+    lack_mw = np.bincount(island, -network.injection_mw(units.mw * units.in_service, loads.dc_mw))
+    is_slack = is_external & units.in_service
+    count = np.bincount(island[units.bus], is_slack, len(lack_mw))
+    mw = np.where(is_slack, ratio(lack_mw, count)[island[units.bus]], units.mw)
+    return replace(network, generators=replace(units, mw=mw))
 
 
 def _column(table: pd.DataFrame, key: str, default: Any) -> pd.Series:
@@ -94,11 +101,12 @@ def _units(net: Any) -> pd.DataFrame:
         is_free = _is_controllable(table, kind == "gen") | (kind == "ext_grid")
         low = _column(table, "min_p_mw", -np.inf if kind == "ext_grid" else 0.0).where(is_free, mw)
         high = _column(table, "max_p_mw", np.inf).where(is_free, mw)
+        mvar = _column(table, "q_mvar", 0.0) * _column(table, "scaling", 1.0)
         if kind == "load":
-            mw, low, high = -mw, -high, -low
+            mw, mvar, low, high = -mw, -mvar, -high, -low
         columns = {"kind": kind, "element": table.index, "name": _names(table), "bus": table["bus"]}
         columns |= {"mw": mw, "low": low, "high": high, "in_service": table["in_service"]}
-        columns |= {"voltage": _column(table, "vm_pu", 1.0)}
+        columns |= {"mvar": mvar, "voltage": _column(table, "vm_pu", 1.0)}
         columns |= {"max_mvar": _column(table, "max_q_mvar", np.inf)}
         columns |= {"min_mvar": _column(table, "min_q_mvar", -np.inf)}
         parts.append(pd.DataFrame(columns, index=table.index))
@@ -117,8 +125,11 @@ def _passive_grid(net: Any) -> _Grid:
     matrices = to_ppc(net, init="flat", mode="pf", check_connectivity=False)
     live = net.bus.index[net.bus["in_service"]]
     row_of = pd.Series(net._pd2ppc_lookups["bus"][live], live)
-    names = _branch_names(net, matrices["internal"]["branch_is"])
-    return _Grid(matrices, row_of, _bus_labels(row_of, len(matrices["bus"])), names)
+    row_of = row_of[row_of < len(matrices["bus"])]  # it drops a bus without a branch
+    labels, is_live = _bus_labels(row_of, len(matrices["bus"])), matrices["internal"]["branch_is"]
+    zone = {str(bus): str(zone) for bus, zone in _column(net.bus, "zone", 1).items()}
+    zones = [zone.get(label, "1").removesuffix(".0") for label in labels]
+    return _Grid(matrices, row_of, labels, zones, *_branch_details(net, is_live))
 
 
 def _bus_labels(row_of: pd.Series, buses: int) -> list[str]:
@@ -128,25 +139,29 @@ def _bus_labels(row_of: pd.Series, buses: int) -> list[str]:
     return [label.get(row) or next(inner) for row in range(buses)]
 
 
-def _branch_names(net: Any, in_service: np.ndarray) -> Names:
-    names = np.full(len(in_service), "", dtype=object)
+def _branch_details(net: Any, in_service: Bools) -> tuple[Names, Floats]:
+    """Each branch's name and length in km."""
+    names, km = np.full(len(in_service), "", dtype=object), np.full(len(in_service), np.nan)
     for kind, (start, end) in net._pd2ppc_lookups["branch"].items():
         if end - start == len(net[kind]):
             names[start:end] = _names(net[kind])
-    return names[in_service]
+            km[start:end] = _column(net[kind], "length_km", np.nan)
+    return names[in_service], km[in_service]
 
 
 def _fields(grid: _Grid, units: pd.DataFrame) -> dict[str, Any]:
     branch = grid.matrices["branch"].real[:, :13]
     is_line = branch[:, 0] != branch[:, 1]
     gen = units.assign(bus=units["bus"].map(grid.row_of), zero=0.0)
-    columns = "bus mw zero max_mvar min_mvar voltage zero in_service high low"
+    columns = "bus mw mvar max_mvar min_mvar voltage zero in_service high low"
     return {
         "version": "2",
         "baseMVA": np.array([[float(grid.matrices["baseMVA"])]]),
         "bus": grid.matrices["bus"].real[:, :13],
         "bus_label": [[label] for label in grid.bus_labels],
+        "bus_area": [[zone] for zone in grid.bus_zones],
         "branch": branch[is_line],
+        "branch_length_km": grid.branch_km[is_line],
         "branch_name": [[name] for name in grid.branch_names[is_line]],
         "gen": gen[columns.split()].to_numpy(dtype=float),
         "gen_name": [[name] for name in units["name"]],
@@ -158,15 +173,8 @@ def _gencost(net: Any, units: pd.DataFrame) -> Floats:
     rows = {}
     for cost in net.poly_cost.itertuples():
         price = -cost.cp1_eur_per_mw if cost.et == "load" else cost.cp1_eur_per_mw
-        rows[cost.et, cost.element] = [
-            POLYNOMIAL,
-            0,
-            0,
-            3,
-            cost.cp2_eur_per_mw2,
-            price,
-            cost.cp0_eur,
-        ]
+        terms = cost.cp2_eur_per_mw2, price, cost.cp0_eur
+        rows[cost.et, cost.element] = [POLYNOMIAL, 0, 0, 3, *terms]
     for cost in net.pwl_cost[net.pwl_cost["power_type"] == "p"].itertuples():
         low, high, price = np.array(cost.points, dtype=float).T
         mw = np.append(low[0], high) * (-1 if cost.et == "load" else 1)
@@ -194,8 +202,9 @@ def _left_out(net: Any) -> Iterator[str]:
         yield f"Branches without max_loading_percent ({unrated:,}) have no limit, as in pandapower."
 
 
-def _merged(grid: _Grid) -> list[str]:
+def _bus_notes(net: Any, grid: _Grid) -> Iterator[str]:
     pairs = ((str(index), grid.bus_labels[row]) for index, row in grid.row_of.items())
-    joined = [f"{bus} into {label}" for bus, label in pairs if bus != label]
-    note = f"Closed switches merge buses, without any branch between them: {listing(joined)}."
-    return [note] if joined else []
+    if joined := [f"{bus} into {label}" for bus, label in pairs if bus != label]:
+        yield f"Closed switches merge buses, without any branch between them: {listing(joined)}."
+    if len(lone := net.bus[net.bus["in_service"] & ~net.bus.index.isin(grid.row_of.index)]):
+        yield f"Buses without a branch are left out, with all that is at them: {_listed(lone)}."

@@ -1,5 +1,6 @@
 """A network as plain tables: a folder of CSV files, or the sheets of one workbook."""
 
+from collections.abc import Iterator
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,11 @@ from mechanisms.grid.network import Buses, Generators, Lines, Loads
 from mechanisms.grid.table import Table
 from scenarios.case import Case, Series, TableSource
 from scenarios.readers.assembly import BUS_COLUMNS, Rows, assemble, default_names
-from scenarios.readers.names import NameIndex
+from scenarios.readers.names import NameIndex, one_spelling
 from scenarios.readers.problems import Problems
 from scenarios.readers.series import Kind, read_series
-from scenarios.readers.sheets import is_workbook, sheet_names
 from scenarios.readers.table import InputTable, column_key, read_table
+from scenarios.readers.workbook import is_workbook, sheet_names
 
 MAX_STEPS = 100
 
@@ -45,8 +46,8 @@ _OTHER_HEADINGS = {
 
 
 def read_plain(path: Path) -> Case:
-    sources, problems = _sources(path), Problems()
-    rows, notes, base_mva = dict[str, Rows](), list[str](), 100.0
+    (sources, notes), problems = _sources(path), Problems()
+    rows, base_mva = dict[str, Rows](), 100.0
     for name in TABLES:
         with problems.caught():
             table = _open(name, sources[name], problems)
@@ -68,22 +69,24 @@ def read_plain(path: Path) -> Case:
     return case.with_series(series("demand"), series("availability"))
 
 
-def _sources(path: Path) -> dict[str, TableSource]:
-    if path.is_dir():
-        files = [
-            f
-            for f in sorted(path.iterdir())
-            if f.suffix.lower() in (".csv", ".tsv") or is_workbook(f)
-        ]
-        found = [
-            (file.stem, TableSource(file)) for file in files if not file.name.startswith((".", "~"))
-        ]
-    else:
-        found = [(name, TableSource(path, name)) for name in sheet_names(path)]
-    sources: dict[str, TableSource] = {}
-    for title, source in found:
-        name = column_key(title)
-        if name in (*TABLES, *_OTHER_TABLES) and sources.setdefault(name, source) != source:
+def _titles(path: Path) -> Iterator[tuple[str, TableSource]]:
+    """Every table in a folder or a workbook, with its file's or its sheet's name."""
+    if not path.is_dir():
+        yield from ((name, TableSource(path, name)) for name in sheet_names(path))
+        return
+    for file in sorted(path.iterdir()):
+        is_table = file.suffix.lower() in (".csv", ".tsv") or is_workbook(file)
+        if is_table and not file.name.startswith((".", "~")):
+            yield file.stem, TableSource(file)
+
+
+def _sources(path: Path) -> tuple[dict[str, TableSource], list[str]]:
+    """The network's tables by name, and a note on any others."""
+    sources, others = dict[str, TableSource](), []
+    for title, source in _titles(path):
+        if (name := column_key(title)) not in (*TABLES, *_OTHER_TABLES):
+            others.append(title)
+        elif sources.setdefault(name, source) != source:
             raise InputError(f"there are two tables called '{name}'; keep one", path)
     if missing := [name for name in TABLES if name not in sources]:
         kind = "CSV files" if path.is_dir() else "sheets"
@@ -91,7 +94,8 @@ def _sources(path: Path) -> dict[str, TableSource]:
             f"a network needs {kind} called {listing(TABLES)}, and this lacks {listing(missing)}"
         )
         raise InputError(cause, path)
-    return sources
+    note = f"These tables are not read as part of the network: {listing(others)}."
+    return sources, [note] if others else []
 
 
 def _open(name: str, source: TableSource, problems: Problems) -> InputTable:
@@ -130,8 +134,10 @@ def _column(table: InputTable, key: str, dtype: type, default: Any) -> Any:
     default = None if default is MISSING else default
     if dtype is bool:
         return table.flags(key, default)
+    if key in BUS_COLUMNS:
+        return table.text(key)
     if dtype is not float:
-        return table.text(key, default)
+        return one_spelling(table.text(key, default))
     values = table.numbers(key, default)
     # A bad cell is already reported, and its NaN would be reported again with the network's.
     return values if default is not None and np.isnan(default) else _mended(values, default)
@@ -153,7 +159,7 @@ def _costs(table: InputTable) -> list[CostCurve | None]:
     is_given = ~np.isnan(prices)
     for row in np.flatnonzero((np.isnan(breaks_mw) == is_given).any(axis=1)):
         table.add(int(row), "price", "each further step needs both its MW and its price")
-    is_empty = table.text("price", default="") == ""
+    is_empty = table.blanks("price")
     has_rest = (slope != 0) | (constant != 0) | is_given.any(axis=1)
     table.reject(is_empty & (has_rest | ~is_empty.all()), "price", "is empty; give 0 if it is free")
     is_given &= ~np.isnan(breaks_mw)

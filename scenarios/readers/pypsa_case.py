@@ -16,14 +16,22 @@ from scenarios.case import Case, Series
 from scenarios.readers.assembly import Rows, assemble
 from scenarios.readers.hours import Hourly, to_hours, whole_years
 from scenarios.readers.libraries import loading
+from scenarios.readers.names import NameIndex
 from scenarios.readers.problems import Problems
+from scenarios.readers.pypsa_folder import (
+    PERIODS_NOT_READ,
+    PIECEWISE_NOT_READ,
+    READ,
+    TYPES,
+    fill_from_folder,
+)
 from scenarios.readers.text import require_file
 
 BASE_MVA = 100.0  # PyPSA's own per-unit values are on 1 MVA
 
-_READ = ("Bus", "Line", "Transformer", "Generator", "Load")
-_DESCRIPTIVE = ("Carrier", "LineType", "TransformerType", "Shape", "SubNetwork")
+_DESCRIPTIVE = ("Carrier", "Shape", "SubNetwork", *TYPES)
 _SERIES_READ = {("Load", "p_set"), ("Load", "q_set"), ("Generator", "p_max_pu")}
+_SERIES_AVERAGED = ("marginal_cost", "marginal_cost_quadratic", "p_min_pu", "s_max_pu")
 _SETTINGS_LEFT_OUT = (
     *("committable", "maintainable", "ramp_limit_up", "ramp_limit_down", "e_sum_min", "e_sum_max"),
     *("p_set", "stand_by_cost", "phase_shift_min", "phase_shift_max"),
@@ -31,20 +39,23 @@ _SETTINGS_LEFT_OUT = (
 
 
 def read_pypsa(path: Path) -> Case:
-    files = sorted(path.glob("*.csv")) + sorted(path.glob("*.json")) if path.is_dir() else [path]
+    files = sorted(path.glob("*.csv")) if path.is_dir() else [path]
     for file in files:
         require_file(file)
     with loading("a PyPSA network", path, extra="pypsa"):
         import pypsa
 
         with pypsa.option_context("general.allow_network_requests", False):
-            source = pypsa.Network(path.absolute())
-    return replace(from_pypsa(source, path), files=tuple(files))
+            source = pypsa.Network() if path.is_dir() else pypsa.Network(path.absolute())
+        notes = fill_from_folder(source, path) if path.is_dir() else ()
+    case = from_pypsa(source, path)
+    return replace(case, files=tuple(files), notes=(*notes, *case.notes))
 
 
 def from_pypsa(source: Any, path: Path) -> Case:
     with loading("a PyPSA network", path):
         _require_plain(source, path)
+        _require_known_buses(source, path)
         source.calculate_dependent_values()  # per-unit impedances, as before any solve
         demand, availability = _demand_mw(source), _availability_mw(source)
         buses, lines = _buses(source, path), _lines(source, path)
@@ -66,12 +77,23 @@ def from_pypsa(source: Any, path: Path) -> Case:
 def _require_plain(source: Any, path: Path) -> None:
     units = source.c.generators
     if source.has_periods or source.has_scenarios:
-        raise InputError("investment periods and scenarios are not read; export just one", path)
+        raise InputError(PERIODS_NOT_READ, path)
     if len(getattr(units, "piecewise", {}).get("marginal_cost", ())):
-        raise InputError("PyPSA's piecewise costs are not read; split such units in steps", path)
+        raise InputError(PIECEWISE_NOT_READ, path)
     if len(odd := units.static.index[units.static["sign"] != 1]):
         cause = f"a sign other than 1 is not read; use a negative p_min_pu for {listing(odd)}"
         raise InputError(cause, path)
+
+
+def _require_known_buses(source: Any, path: Path) -> None:
+    """PyPSA lets a bus be unknown or blank, and then cannot put a branch in per unit."""
+    buses, problems = source.c.buses.static.index, Problems()
+    for kind in READ:
+        for _, given in source.c[kind].static.filter(["bus", "bus0", "bus1"]).items():
+            for name, bus in given[~given.isin(buses)].items():
+                cause = NameIndex(buses, "bus").unknown(str(bus))
+                problems.add(cause, path, f"{kind.lower()} {name}")
+    problems.check()
 
 
 def _dense(source: Any, component: str, attribute: str) -> Floats:
@@ -197,12 +219,13 @@ def _hours(snapshots: pd.Index, mw: Floats, path: Path) -> Hourly:
     if not isinstance(snapshots, pd.DatetimeIndex):
         return Hourly(mw, None, ("Its snapshots have no dates, and are taken as one hour each.",))
     times = snapshots.to_numpy().astype("datetime64[m]").astype(np.intp)
-    return to_hours(times, mw, True, path, [f"snapshot {at + 1}" for at in range(len(times))])
+    places = [f"snapshot {at + 1}" for at in range(len(times))]
+    return to_hours(times, mw, True, path, places, may_mark_ends=False)
 
 
 def _left_out(source: Any) -> Iterator[str]:
     for component in source.components.values():
-        if component.name in _READ:
+        if component.name in READ:
             yield from _simplified(component)
         elif component.name not in _DESCRIPTIVE and len(names := component.static.index):
             kind = component.list_name
@@ -224,11 +247,5 @@ def _simplified(component: Any) -> Iterator[str]:
     for key, values in component.dynamic.items():
         is_input = key in defaults.index and defaults.at[key, "status"].startswith("Input")
         if is_input and not values.empty and (component.name, key) not in _SERIES_READ:
-            is_averaged = key in (
-                "marginal_cost",
-                "marginal_cost_quadratic",
-                "p_min_pu",
-                "s_max_pu",
-            )
-            fate = "replaced by its mean" if is_averaged else "left out"
+            fate = "replaced by its mean" if key in _SERIES_AVERAGED else "left out"
             yield f"The time series of {key} is {fate} for these {kind}: {listing(values.columns)}."

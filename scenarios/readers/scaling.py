@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mechanisms.arrays import Floats
+from mechanisms.arrays import Floats, Ints
 from mechanisms.errors import InputError, listing
-from mechanisms.grid.network import Network
+from mechanisms.grid.network import Generators, Loads, Network
 from scenarios.case import Series
 from scenarios.readers.headings import UNITS, Target
 from scenarios.readers.hours import Hourly
@@ -23,24 +23,23 @@ def scaled_series(
 ) -> Series:
     users = network.loads if kind == "demand" else network.generators
     weight = network.loads.mw if kind == "demand" else network.generators.max_mw
-    case_mw = np.array([weight[target.members].sum() for target in targets])
+    present = [_in_service(target, users) for target in targets]
+    case_mw = np.array([weight[members].sum() for members in present])
     notes = list(hourly.notes)
     if kind != "fuel_price":
         targets = _with_units(targets, np.abs(hourly.values).max(axis=0), case_mw, table, notes)
     values, column, scale = hourly.values.copy(), np.full(len(users), -1), np.ones(len(users))
     for at, target in enumerate(targets):
         with table.problems.caught(table.path, f"column {quoted(target.heading)}"):
-            _require_members(
-                target, values[:, at], users.name[target.members][column[target.members] >= 0]
-            )
-            column[target.members] = at
+            members = target.members
+            _require_members(target, values[:, at], users.name[members][column[members] >= 0])
+            column[members] = at
             if kind == "fuel_price":
                 values[:, at] = _price_factors(target, values[:, at], notes)
-            elif len(target.members):
-                scale[target.members] = _shares(target, weight[target.members])
-                _check_size(
-                    target, values[:, at] * scale[target.members].sum(), case_mw[at], kind, notes
-                )
+            elif len(members):
+                scale[members] = _shares(target, weight[members], case_mw[at])
+                mw = values[:, at] * scale[present[at]].sum()
+                _check_size(target, mw, case_mw[at], kind, notes)
     table.problems.check()
     if kind == "demand" and (rest := column < 0).any():
         notes.append(f"It omits {listing(users.name[rest])}, whose demand stays as in the case.")
@@ -49,6 +48,13 @@ def scaled_series(
     rows = np.flatnonzero(column >= 0)
     said = (*table.notes, *(f"{table.title}: {note}" for note in notes))
     return Series(values, rows, column[rows], scale[rows], hourly.first_year, said, (table.path,))
+
+
+def _in_service(target: Target, users: Loads | Generators) -> Ints:
+    """The members that a column's MW are split among. Others follow in proportion, once on."""
+    if isinstance(users, Generators) and (is_on := users.in_service[target.members]).any():
+        return target.members[is_on]
+    return target.members
 
 
 def _with_units(
@@ -77,7 +83,7 @@ def _require_members(target: Target, values: Floats, already_given: np.ndarray) 
         raise InputError("the case has nothing there for these values to apply to")
 
 
-def _shares(target: Target, weight: Floats) -> Floats:
+def _shares(target: Target, weight: Floats, case_mw: float) -> Floats:
     measure, size = UNITS[target.unit or "mw"]
     if measure == "price":
         raise InputError("a price does not belong here; give MW or pu")
@@ -85,11 +91,11 @@ def _shares(target: Target, weight: Floats) -> Floats:
         return size * weight
     if len(weight) == 1:
         return np.array([size])
-    if weight.sum() <= 0:
+    if case_mw <= 0:
         raise InputError(
             "its members have no MW in the case to split it by; give a column for each"
         )
-    return size * weight / weight.sum()
+    return size * weight / case_mw
 
 
 def _check_size(target: Target, mw: Floats, case_mw: float, kind: str, notes: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Hourly demand, availability and fuel prices, from a table in wide or long form."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,13 +13,14 @@ from mechanisms.arrays import Floats, Ints
 from mechanisms.errors import InputError, listing
 from mechanisms.grid.network import Network
 from scenarios.case import Series
-from scenarios.readers.dates import HOUR, read_times, time_column
+from scenarios.readers.cells import Cells, Percent
+from scenarios.readers.dates import HOUR, has_stamps, is_clock, is_date, read_times, time_column
 from scenarios.readers.headings import LEVEL_WORDS, Groups, Target, means_system, split_unit
 from scenarios.readers.hours import Hourly, to_hours, whole_years
 from scenarios.readers.numbers import readings
 from scenarios.readers.problems import quoted
 from scenarios.readers.scaling import scaled_series
-from scenarios.readers.sheets import Cells, read_sheet
+from scenarios.readers.sheets import read_sheet
 from scenarios.readers.table import InputTable, column_key
 
 Kind = Literal["demand", "availability", "fuel_price"]
@@ -40,13 +42,12 @@ def read_series(
     """
     groups = Groups(network, network.loads if kind == "demand" else network.generators)
     table = _open(Path(path), groups, sheet)
-    headings = [name for name in table.columns if not time_column(name)]
+    headings = _without_remarks(table, groups, [h for h in table.columns if not time_column(h)])
     keys = {column_key(heading): heading for heading in headings}
     name_column = next((keys[key] for key in _NAME_COLUMNS if key in keys), None)
     if name_column and len(headings) > 1:
         targets, hourly = _long(table, groups, name_column, headings)
     else:
-        headings = _without_remarks(table, groups, headings)
         targets, hourly = _targets(table, groups, headings), _wide(table, headings)
     targets = [replace(target, unit=target.unit or unit) for target in targets]
     return scaled_series(table, targets, hourly, network, kind)
@@ -61,9 +62,24 @@ def _open(path: Path, groups: Groups, sheet: str | None = None) -> InputTable:
     if not table.headings[0] and not any(map(time_column, table.headings)):
         table.headings[0] = "time"  # as pandas writes its index
     table.name_columns(lambda heading: time_column(heading) or heading)
+    _find_times(table)
     if all(map(time_column, table.columns)):
         raise InputError("there is no column of values", path, table.header_place)
     return table
+
+
+def _find_times(table: InputTable) -> None:
+    """A column of dates or of clock times gives the time, whatever its heading."""
+
+    def adopt(name: str, fits: Callable[[str], bool]) -> None:
+        for heading in [h for h in table.columns if h not in ("date", "time", "hour", "period")]:
+            if name not in table and fits(str(table.cells(heading)[0])):
+                table.columns[name] = table.columns.pop(heading)
+
+    if not any(has_stamps(table, name) for name in ("time", "hour", "period") if name in table):
+        adopt("date", is_date)
+    if "hour" not in table and "period" not in table:
+        adopt("time", is_clock)
 
 
 def _header_score(groups: Groups, cells: Cells) -> int:
@@ -71,7 +87,7 @@ def _header_score(groups: Groups, cells: Cells) -> int:
     texts = {str(cell).strip('" ') for cell in cells} - {""}
     has_time = len(texts) > 1 and any(map(time_column, texts))
     names = {text for text in texts if groups.recognises(text) or column_key(text) in _NAME_COLUMNS}
-    if has_time or names == texts:
+    if has_time or (names == texts and len(names) > 1):
         return len(names) + len(texts) * has_time
     return sum(not name[0].isdigit() for name in names)
 
@@ -81,8 +97,8 @@ def _without_remarks(table: InputTable, groups: Groups, headings: list[str]) -> 
     remarks = [
         heading
         for heading in headings
-        if not groups.recognises(heading)
-        and not any(map(readings, [text.rstrip("%") for text in table.text(heading, "")]))
+        if not (groups.recognises(heading) or column_key(heading) in _NAME_COLUMNS)
+        and not any(readings(str(cell).rstrip("%")) for cell in table.cells(heading))
     ]
     if not 0 < len(remarks) < len(headings):
         return headings
@@ -98,9 +114,11 @@ def _wide(table: InputTable, columns: list[str]) -> Hourly:
 
 def _values(table: InputTable, column: str) -> Floats:
     """A cell's own percent sign must not count twice under a heading that has one."""
-    values = table.numbers(column, percent=True)
-    is_percent = np.char.endswith(np.array(table.cells(column), dtype="U40"), "%")
-    unit = split_unit(column)[1]
+    values, unit = table.numbers(column, percent=True), split_unit(column)[1]
+    is_percent = [
+        cell.endswith("%") if isinstance(cell, str) else isinstance(cell, Percent)
+        for cell in table.cells(column)
+    ]
     if unit in ("mw", "kw", "gw", "price"):
         table.reject(is_percent, column, f"is a percentage, and the heading says {unit}")
     return np.where(is_percent, 100 * values, values) if unit in ("%", "percent") else values
@@ -130,21 +148,32 @@ def _long(
     if len(headings) != 2 or not candidates:
         cause = f"beside {quoted(names)} and the time, give one column of values, such as 'mw'"
         raise InputError(cause, table.path, table.header_place)
+    values, times = _values(table, candidates[0])[:, None], read_times(table)
+    rows_of = _rows_by_target(table, groups, names, split_unit(candidates[0])[1])
+    (first, _), parts = rows_of[0], []
+    for target, rows in rows_of:
+        parts.append(part := _hours(table, times, values, np.array(rows)))
+        if (part.start, len(part.values)) != (parts[0].start, len(parts[0].values)):
+            cause = f"{quoted(target.heading)} covers other years than {quoted(first.heading)}"
+            raise InputError(cause, table.path, table.places[rows[0]])
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    hourly = Hourly(np.hstack([part.values for part in parts]), parts[0].start, notes)
+    return [target for target, _ in rows_of], hourly
+
+
+def _rows_by_target(
+    table: InputTable, groups: Groups, names: str, unit: str | None
+) -> list[tuple[Target, list[int]]]:
+    """Names that cover the same members are spellings of one name."""
     rows_of = defaultdict(list)
     for row, name in enumerate(table.text(names)):
         rows_of[name].append(row)
-    values, times = _values(table, candidates[0])[:, None], read_times(table)
     table.problems.check()
     prefix = "" if column_key(names) == "name" else f"{column_key(names)} "
-    level, unit = groups.level_of(list(rows_of)), split_unit(candidates[0])[1]
-    targets, parts = [], []
+    level, found = groups.level_of(list(rows_of)), dict[object, tuple[Target, list[int]]]()
     for name, rows in rows_of.items():
         with table.problems.caught(table.path, table.places[rows[0]]):
-            targets.append(Target(name, groups.target(prefix + name, level).members, unit))
-    for name, rows in rows_of.items():
-        parts.append(part := _hours(table, times, values, np.array(rows)))
-        if (part.start, len(part.values)) != (parts[0].start, len(parts[0].values)):
-            cause = f"{quoted(name)} covers other years than {quoted(targets[0].heading)}"
-            raise InputError(cause, table.path, table.places[rows[0]])
-    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    return targets, Hourly(np.hstack([part.values for part in parts]), parts[0].start, notes)
+            target = Target(name, groups.target(prefix + name, level).members, unit)
+            found.setdefault(tuple(target.members) or name, (target, []))[1].extend(rows)
+    table.problems.check()
+    return [(target, sorted(rows)) for target, rows in found.values()]

@@ -9,11 +9,13 @@ A bad cell does not stop the block: it reads as NaN, -1 or "", and leaving the b
 InputError that lists them all. So use the values after the block, and pass on `table.notes`.
 """
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,27 +23,32 @@ import numpy as np
 
 from mechanisms.arrays import Bools, Floats, Ints, Names
 from mechanisms.errors import InputError, listing, suggestion
-from scenarios.readers.names import NameIndex
-from scenarios.readers.numbers import marks_in, plain_numbers, to_number
-from scenarios.readers.problems import Problems, quoted
-from scenarios.readers.sheets import (
-    MAX_CELLS,
+from scenarios.readers.cells import (
     MAX_TITLE_ROWS,
     Cells,
     HeaderScore,
+    NoValue,
     Sheet,
-    read_sheet,
+    filled,
+    require_few_enough,
 )
+from scenarios.readers.names import NameIndex
+from scenarios.readers.numbers import marks_in, plain_numbers, readings, to_number
+from scenarios.readers.problems import Problems, quoted
+from scenarios.readers.sheets import read_sheet
 
-_MISSING = {"", "na", "n/a", "#n/a", "-", "null", "none"}
-_FLAGS = dict.fromkeys(
-    ["1", "1.0", "true", "yes", "y", "on", "wahr", "vrai"], True
-) | dict.fromkeys(["0", "0.0", "false", "no", "n", "off", "falsch", "faux"], False)
+_MISSING = {"", "na", "n/a", "-", "null", "none"}
+_NO_VALUE = "has no value; correct the formula, or open and save the workbook to calculate it"
+_FLAGS = {
+    **dict.fromkeys(["1", "1.0", "true", "yes", "y", "on", "wahr", "vrai"], True),
+    **dict.fromkeys(["0", "0.0", "false", "no", "n", "off", "falsch", "faux"], False),
+}
 
 
 def column_key(heading: object) -> str:
     """What is left of a heading without letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(heading)).casefold())
+    folded = unicodedata.normalize("NFKC", str(heading)).casefold()
+    return re.sub(r"[\W_]+", "", folded.replace("%", "percent"))
 
 
 def read_table(
@@ -79,25 +86,16 @@ class InputTable:
         self._prefix = f"sheet {quoted(sheet.name)}, " if sheet.name else ""
         if not sheet.rows:
             raise InputError("the table is empty", self.path, self._prefix[:-2])
-        top = [cells for _, cells in sheet.rows[:MAX_TITLE_ROWS]]
-        fit = [(score(cells), len(cells) - cells.count("")) for cells in top]
-        start = fit.index(max(fit))
+        start = self._header_row(score)
         self.header_place = f"{self._prefix}row {sheet.rows[start][0]}"
-        self.headings = list(map(_text, top[start]))
+        self.headings = list(map(_text, sheet.rows[start][1]))
         while self.headings and not self.headings[-1]:
             self.headings.pop()
-        body = [row for row in sheet.rows[start + 1 :] if not _is_aside(row[1], top[start])]
-        if len(body) > 1 and _is_total(body[-1][1]):
-            self.notes += (
-                f"Row {body.pop()[0]} of {self.title} is taken as a total, and left out.",
-            )
-        if len(body) * len(self.headings) > MAX_CELLS:
-            raise InputError(f"the table is over the limit of {MAX_CELLS:,} cells", self.path)
-        self.places = [f"{self._prefix}row {number}" for number, _ in body]
-        self._rows = [self._fitted(cells, at) for at, (_, cells) in enumerate(body)]
+        body = self._body(start)
+        require_few_enough(len(body) * len(self.headings), self.path)
+        self.places = [f"{self._prefix}row {number}" for number in body]
+        self._rows = [self._fitted(cells, at) for at, cells in enumerate(body.values())]
         self.columns: dict[str, int] = {}
-        if sum(filled >= max(fit[start][1], 2) for _, filled in fit[:start]) > 1:
-            self.notes += (f"In {self.title}, all above {self.header_place} is taken as a title.",)
 
     def __enter__(self) -> Self:
         return self
@@ -114,17 +112,22 @@ class InputTable:
 
     def text(self, column: str, default: str | None = None) -> Names:
         """A column as text. Without a default, an empty cell is a problem."""
-        texts = np.array(
-            [_text(cell) or default or "" for cell in self.cells(column)], dtype=object
-        )
+        cells = self.cells(column)
+        self.reject([isinstance(cell, NoValue) for cell in cells], column, _NO_VALUE)
+        texts = np.array([_text(cell) or default or "" for cell in cells], dtype=object)
         if default is None:
             self.reject(texts == "", column, "is empty")
         return texts
 
     def numbers(
-        self, column: str, default: float | None = None, *, percent: bool = False
+        self,
+        column: str,
+        default: float | None = None,
+        *,
+        percent: bool = False,
+        infinite: bool = False,
     ) -> Floats:
-        """A column of finite numbers, or of infinite ones too if the default is infinite."""
+        """A column of numbers, which are finite unless the default or `infinite` says otherwise."""
         cells = self.cells(column)
         if (plain := plain_numbers(cells, self._has_decimal_points)) is not None:
             return plain
@@ -134,7 +137,14 @@ class InputTable:
                 values[row] = self._number(cell, default, percent)
             except InputError as error:
                 self.add(row, column, error.cause)
+        if not (infinite or np.isinf(default or 0)):
+            self.reject(np.isinf(values), column, "is not a finite number")
+            values[np.isinf(values)] = np.nan
         return values
+
+    def blanks(self, column: str) -> Bools:
+        """Where a column of numbers is empty, or says so as `n/a` does."""
+        return np.array([_text(cell).casefold() in _MISSING for cell in self.cells(column)], bool)
 
     def flags(self, column: str, default: bool) -> Bools:
         """A column of true and false, yes and no, or 1 and 0."""
@@ -200,9 +210,40 @@ class InputTable:
         if others:
             self.notes += (f"These columns of {self.title} are not used: {listing(others, 12)}.",)
 
+    def _header_row(self, score: HeaderScore) -> int:
+        fit = [(score(cells), filled(cells)) for _, cells in self.sheet.rows[:MAX_TITLE_ROWS]]
+        start = fit.index(max(fit))
+        if sum(width >= max(fit[start][1], 2) for _, width in fit[:start]) > 1:
+            number = self.sheet.rows[start][0]
+            self.notes += (f"In {self.title}, all above row {number} is taken as a title.",)
+        return start
+
+    def _body(self, start: int) -> dict[int, Cells]:
+        """The rows of values by number. The header comes again where two files were joined."""
+        (_, header), *rest = self.sheet.rows[start:]
+        body = {number: cells for number, cells in rest if cells != header}
+        if self.sheet.name:
+            body = self._without_margin(body)
+        comments = {n: body.pop(n) for n, cells in list(body.items()) if _is_comment(cells)}
+        if wide := [number for number, cells in comments.items() if filled(cells) > 1]:
+            self.notes += (
+                f"Rows of {self.title} that begin with # are left out: {listing(wide)}.",
+            )
+        if _ends_in_total(list(body.values())):
+            number, _ = body.popitem()
+            self.notes += (f"Row {number} of {self.title} is taken as a total, and left out.",)
+        return body
+
+    def _without_margin(self, body: dict[int, Cells]) -> dict[int, Cells]:
+        """Beside a table in a workbook are remarks. In CSV they could be a stray separator's."""
+        width = len(self.headings)
+        if any(filled(cells[width:]) for cells in body.values()):
+            self.notes += (f"In {self.title}, the cells past the last heading are not used.",)
+        return {number: cells[:width] for number, cells in body.items() if filled(cells[:width])}
+
     def _fitted(self, cells: Cells, row: int) -> Cells:
         width = len(self.headings)
-        if any(cell != "" for cell in cells[width:]):
+        if filled(cells[width:]):
             cause = "this row has more cells than the header; quote any cell that holds a separator"
             self.problems.add(cause, self.path, self.places[row])
         return cells if len(cells) >= width else cells + [""] * (width - len(cells))
@@ -213,14 +254,13 @@ class InputTable:
             return default
         if not text:
             raise InputError("the cell is empty, and needs a number")
+        if isinstance(cell, NoValue):
+            raise InputError(f"{quoted(text)} {_NO_VALUE}")
         if isinstance(cell, float):
             return cell
         scale = 100 if percent and text.endswith("%") else 1
         text = text.removesuffix("%") if percent else text
-        value = to_number(text, self._marks, self.sheet.delimiter) / scale
-        if np.isinf(value) and not np.isinf(default or 0):
-            raise InputError(f"{quoted(text)} is not a finite number")
-        return value
+        return to_number(text, self._marks, self.sheet.delimiter) / scale
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -232,15 +272,32 @@ class InputTable:
         return not has_comma and self.sheet.delimiter in (",", None)
 
 
-def _is_aside(cells: Cells, header: Cells) -> bool:
-    """A comment, or the header again where two files were joined."""
-    is_comment = str(cells[0]).startswith("# ") and not any(cells[1:])
-    return is_comment or cells == header
+def _is_comment(cells: Cells) -> bool:
+    """`# 2` with values beside it is the name of a second unit."""
+    first = str(cells[0])
+    return first.startswith("# ") and not (first[2:].isdigit() and filled(cells) > 1)
 
 
-def _is_total(cells: Cells) -> bool:
-    label = next(cell for cell in cells if cell != "")
-    return column_key(label) in ("total", "totals", "grandtotal", "sum")
+def _ends_in_total(rows: list[Cells]) -> bool:
+    """A row that is only named Total has several values, and none adds up its column."""
+    if len(rows) < 2:
+        return False
+    *above, last = rows
+    label = next(cell for cell in last if cell != "")
+    if column_key(label) not in ("total", "totals", "grandtotal", "sum"):
+        return False
+    is_sparse = filled(last) < min(3, *map(filled, above))
+    return is_sparse or any(map(_adds_up, last, zip_longest(*above, fillvalue="")))
+
+
+def _adds_up(total: Any, column: Sequence[Any]) -> bool:
+    return any(
+        math.isclose(
+            value, sum(readings(_text(cell)).get(mark, 0) for cell in column), rel_tol=0.01
+        )
+        for mark, value in readings(_text(total)).items()
+        if value
+    )
 
 
 def _text(cell: Any) -> str:

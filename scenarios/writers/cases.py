@@ -1,8 +1,9 @@
 """Writes a case in the format that the path's ending asks for."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
-from mechanisms.errors import InputError
+from mechanisms.errors import InputError, listing
 from scenarios.case import Case
 from scenarios.writers.matpower import matpower_text
 from scenarios.writers.plain import plain_tables
@@ -20,24 +21,22 @@ def write_case(case: Case, out: str | Path) -> tuple[str, ...]:
     suffix = out.suffix.lower()
     if suffix in _NOT_WRITTEN:
         raise InputError("name a .m file, an .xlsx workbook, or a folder for CSV files", out)
+    stores = listing(store.name for store in case.stores)
+    notes = (f"The format holds no storage, so {stores} is left out.",) if stores else ()
     if suffix != ".m":
         (write_workbook if suffix == ".xlsx" else write_csv_folder)(plain_tables(case), out)
-        return ()
+        return notes
     text = matpower_text(case.network, out.stem)
     with new_path(out) as draft:
         draft.write_text(text, encoding="utf-8")
-    return _lost_in_matpower(case)
+    return (*notes, *_lost_in_matpower(case))
 
 
-def _lost_in_matpower(case: Case) -> tuple[str, ...]:
+def _lost_in_matpower(case: Case) -> Iterator[str]:
     loads = case.network.loads
-    losses = {
-        "MATPOWER has one load at a bus, so loads that share a bus were added together.": len(
-            set(loads.bus)
-        )
-        < len(loads),
-        "MATPOWER holds no time series, so the case's are left out.": case.demand
-        or case.availability,
-        "MATPOWER holds no candidate lines, so the case's are left out.": case.candidates,
-    }
-    return tuple(note for note, applies in losses.items() if applies)
+    if len(set(loads.bus)) < len(loads):
+        yield "MATPOWER has one load at a bus, so loads that share a bus were added together."
+    if case.demand or case.availability:
+        yield "MATPOWER holds no time series, so the case's are left out."
+    if case.candidates:
+        yield "MATPOWER holds no candidate lines, so the case's are left out."

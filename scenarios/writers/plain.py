@@ -12,10 +12,8 @@ from mechanisms.grid.costs import CostCurve
 from mechanisms.grid.network import Network
 from scenarios.case import Case, Series, TableSource
 from scenarios.readers.assembly import BUS_COLUMNS
-from scenarios.readers.numbers import readings
+from scenarios.readers.candidates import NUMBER_COLUMNS, open_candidates
 from scenarios.readers.plain import MAX_STEPS, STEP_COLUMNS, TABLES
-from scenarios.readers.sheets import Cells, read_sheet
-from scenarios.readers.table import InputTable
 
 # Written even when they hold only their default, since people look for them.
 _ALWAYS = {"area", "limit_mw", "annual_cost", "owner", "min_mw", "fuel"}
@@ -31,7 +29,7 @@ def plain_tables(case: Case) -> dict[str, pd.DataFrame]:
     if case.availability:
         tables["availability"] = _series(case.availability, "generator", network.generators.name)
     if case.candidates:
-        tables["candidates"] = _copied(case.candidates)
+        tables["candidates"] = _candidates(case.candidates)
     return tables
 
 
@@ -44,21 +42,14 @@ def _series(series: Series, level: str, names: Names) -> pd.DataFrame:
     return table
 
 
-def _copied(source: TableSource) -> pd.DataFrame:
-    """A table whose meaning is not known here, with its numbers spelled plainly."""
-    table = InputTable(read_sheet(source.path, _filled, source.sheet), _filled)
-    table.name_columns(str)
-    columns = dict[str, Any]()
-    for name in table.columns:
-        columns[name] = texts = table.text(name, default="")
-        if any("," in text for text in texts) and all(readings(text) for text in texts if text):
-            columns[name] = table.numbers(name, np.nan)
-    table.problems.check()
+def _candidates(source: TableSource) -> pd.DataFrame:
+    """The cells as given, so that a scenario's defaults still fill the empty ones."""
+    with open_candidates(source) as table:
+        columns = {
+            name: table.numbers(name, np.nan) if name in NUMBER_COLUMNS else table.text(name, "")
+            for name in table.columns
+        }
     return pd.DataFrame(columns)
-
-
-def _filled(cells: Cells) -> int:
-    return sum(isinstance(cell, str) and cell[:1].isalpha() for cell in cells)
 
 
 def _table(network: Network, name: str) -> pd.DataFrame:

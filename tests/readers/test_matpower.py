@@ -230,3 +230,13 @@ def test_files_that_cannot_be_cases(tmp_path):
     assert "did you mean 'case.mat'" in refusal(read_case, tmp_path / "cse.mat")
     assert "give a MATPOWER" in refusal(read_case, tmp_path / "case.raw")
     assert "lacks buses" in refusal(read_case, tmp_path)
+
+
+def test_a_continued_header_and_an_empty_struct(read):
+    body = PJM5[PJM5.index("mpc.version") :].replace("mpc.", "grid.")
+    case = read(f"function [grid] = ... the case\n  pjm5()\ngrid = struct();\n{body}")
+    assert_same_network(case.network, read(PJM5).network)
+
+
+def test_cost_rows_taken_as_reactive_are_mentioned(read):
+    assert "second half of gencost" in read(PJM5 + "mpc.gencost(6:10, :) = mpc.gencost;").notes[0]

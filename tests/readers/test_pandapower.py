@@ -59,6 +59,17 @@ def test_json_equals_the_object_and_names_what_is_left_out(pp, net, tmp_path):
         assert word in " ".join(case.notes)
 
 
+def test_the_dispatch_is_pandapowers_and_lines_keep_their_lengths(pp, net):
+    net.bus["zone"] = ["west", "west", "east", "east", "east", None]
+    pp.create_load(net, pp.create_bus(net, 110, name="cut off"), 5)
+    case = read_case(net)
+    pp.rundcpp(net)
+    assert case.network.generators.mw[0] == pytest.approx(net.res_ext_grid.p_mw[0], rel=1e-3)
+    assert list(case.network.lines.length_km[:3]) == [30, 20, 40]
+    assert list(case.network.buses.area[:4]) == ["west", "west", "east", "east"]
+    assert "all that is at them: cut off" in " ".join(case.notes)
+
+
 def saved(**entries):
     return json.dumps({"_module": "other", "_class": "pandapowerNet", "_object": entries})
 

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+import market_sim
 import scenarios
 from mechanisms.grid.costs import CostCurve
 from scenarios.case import Case
+from scenarios.readers.candidates import read_candidates
 from scenarios.readers.cases import read_case
-from scenarios.readers.table import read_table
 from scenarios.writers.cases import write_case
 from tests.networks import CASES, random_network, seeds, with_columns
 from tests.readers.support import assert_same_network, refusal
@@ -20,7 +21,8 @@ TYPED = {
     "lines": "From;To;X;Limit (MW)\nnorth;South;0,1;\nNorth;South;0,2;50\n",
     "generators": "bus,max_mw,price,step_2_mw,step_2_price\nNorth,100,10,60,15\nSouth,80,30,,\n",
     "loads": "bus,mw\nSouth,90\n",
-    "candidates": "from_bus;to_bus;cost\nNorth;South;1,5\n",
+    "candidates": "kind;from_bus;to_bus;added_mw;reactance;capital_cost\n"
+    "corridor;North;South;9;0,1;1.200",
 }
 
 
@@ -41,8 +43,9 @@ def test_tables_typed_by_hand(tmp_path):
 
 def test_candidates_are_carried_through_a_conversion(tmp_path):
     write_case(read_case(folder(tmp_path)), tmp_path / "grid.xlsx")
-    source = read_case(tmp_path / "grid.xlsx").candidates
-    assert list(read_table(source.path, ["cost"], sheet=source.sheet).numbers("cost")) == [1.5]
+    case = read_case(tmp_path / "grid.xlsx")
+    (found,), _ = read_candidates(case.candidates, case.network, 3, 40)
+    assert (found.reactance, found.capital_cost, found.lead_years) == (0.1, 1200, 3)
 
 
 def test_the_problems_of_all_tables_come_together(tmp_path):
@@ -107,3 +110,40 @@ def test_the_bundled_networks():
     assert_same_network(pjm5, read_case(CASES / "pjm5_sloped.m").network)
     assert (len(ieee118.buses), len(ieee118.lines), len(ieee118.generators)) == (118, 186, 54)
     assert ieee118.loads.mw.sum() == 4242
+
+
+@pytest.mark.parametrize(
+    ("rows", "names"),
+    [
+        ("A,North,100,10\n# old,North,50,20\n# 2,South,5,7", ["A", "# 2"]),
+        ("A,North,100,10\nTotal,South,50,20", ["A", "Total"]),
+        ("A,North,100,10\nB,South,50,20\nTotal,,150,", ["A", "B"]),
+    ],
+)
+def test_comments_and_totals_are_told_from_names(rows, names, tmp_path):
+    case = read_case(folder(tmp_path, generators=f"generator,bus,max_mw,price\n{rows}"))
+    assert list(case.network.generators.name) == names
+
+
+def test_a_label_has_one_spelling(tmp_path):
+    units = "bus,max_mw,fuel\nNorth,9,Gas\nSouth,9,GAS"
+    network = read_case(
+        folder(tmp_path, generators=units, Buses="bus,area\nNorth,1\nSouth,1.0")
+    ).network
+    assert (set(network.generators.fuel), set(network.buses.area)) == ({"Gas"}, {"1"})
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ({"lines": "from,to,x,limit_mw\nNorth,South,1,#N/A"}, "'#N/A' is not a number"),
+        ({"generators": "bus,max_mw,price\nNorth,9,n/a\nSouth,9,1"}, "give 0 if it is free"),
+        ({"candidates": "kind,line,capital_cost\nparallel,L9,1"}, "there is no line 'L9'"),
+    ],
+)
+def test_check_refuses_what_would_be_lost_or_fail_later(table, expected, tmp_path):
+    assert expected in refusal(market_sim.check, folder(tmp_path, **table))
+
+
+def test_a_table_with_an_unknown_name_is_mentioned(tmp_path):
+    assert "demand 2030" in read_case(folder(tmp_path, **{"demand 2030": "mw\n1"})).notes[0]

@@ -101,3 +101,28 @@ def test_a_quadratic_cost_becomes_a_slope(source):
 def test_a_damaged_file_is_refused(source, tmp_path):
     (tmp_path / "grid.nc").write_bytes(b"not netCDF")
     assert "cannot be read as a PyPSA network" in refusal(read_case, tmp_path / "grid.nc")
+
+
+def test_a_folder_saved_again_by_a_spreadsheet_reads_the_same(source, tmp_path):
+    source.add("Bus", ["007", "NA"], v_nom=380)
+    source.add("Line", "01", bus0="007", bus1="NA", x=9, s_nom=np.inf)
+    source.add("Generator", "new", bus="NA", p_nom_extendable=True, p_nom_opt=12.5)
+    source.add("Link", "cable", bus0="a", bus1="c", p_nom=10)
+    source.export_to_csv_folder(tmp_path)
+    for name in ("lines", "snapshots", "generators-p_max_pu"):
+        table = pd.read_csv(file := tmp_path / f"{name}.csv", dtype=str, keep_default_na=False)
+        table = table.replace(r"(\d)\.(\d+)$", r"\1,\2", regex=True) if name != "lines" else table
+        table.to_csv(file, sep=";", index=False, encoding="utf-16")
+    (tmp_path / "investment_periods.csv").write_text(",objective,years\n")
+    case, expected = read_case(tmp_path), read_case(source)
+    assert_same_network(case.network, expected.network)
+    np.testing.assert_array_equal(case.availability.values, expected.availability.values)
+    assert set(expected.notes) <= set(case.notes)
+
+
+def test_an_unknown_name_is_refused(source, tmp_path):
+    source.export_to_csv_folder(tmp_path)
+    (tmp_path / "loads-p_set.csv").write_text(",twon\n0,1\n1,1\n2,1\n3,1\n")
+    assert "row 1: there is no load 'twon'; did you mean 'town'?" in refusal(read_case, tmp_path)
+    source.generators.loc["oil", "bus"] = ""
+    assert "generator oil: there is no bus ''" in refusal(read_case, source)

@@ -160,3 +160,55 @@ def test_a_run_takes_the_datas_years_in_turn():
     shortened, lengthened = series.year(2031, 2030)[:, 0] - 8760, series.year(2032, 2030)[:, 0]
     assert list(shortened) == [*range(59 * 24), *range(60 * 24, 8784)]
     assert list(lengthened) == [*range(59 * 24), *range(58 * 24, 8760)]
+
+
+JULY = pd.date_range("2028-07-15", periods=24, freq="h")
+ONE_DAY = [
+    {"Zeit (MEZ)": JULY},
+    {"Day": JULY.date, "Uhrzeit": JULY.time},
+    {"settlement_date": JULY.date, "period": JULY.hour + 1},
+    {"interval end": JULY + pd.Timedelta("1h")},
+    {"date": JULY.date, "hour ending": (JULY + pd.Timedelta("1h")).time},
+    {"date": JULY.date, "time": [f"{hour:02}:00-{hour + 1:02}:00" for hour in range(24)]},
+]
+
+
+@pytest.mark.parametrize("times", ONE_DAY, ids=range(len(ONE_DAY)))
+def test_times_are_known_by_their_content(times, read):
+    series = read(times | {"mw": MW[:24]})
+    assert series.first_year == 2028
+    np.testing.assert_allclose(total(series)[:24], MW[:24])
+
+
+def test_hours_counted_through_the_year(read):
+    np.testing.assert_allclose(total(read({"year": 2028, "hour": range(1, 8785), "mw": MW})), MW)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y-%m", "%b-%y"])
+def test_a_month_is_named_by_any_of_its_days(form, read):
+    months = pd.date_range("2028", periods=12, freq="ME").strftime(form)
+    series = read({"Month": months, "gas (factor)": range(1, 13)}, "fuel_price")
+    assert (series.first_year, *series.values[[0, 743, 744, -1], 0]) == (2028, 1, 1, 2, 12)
+
+
+def test_long_form_with_remarks_and_a_name_in_two_spellings(read):
+    series = read({"time": JULY, "area": ["west", "West"] * 12, "mw": MW[:24], "source": "meter"})
+    np.testing.assert_allclose(series.by_row(series.values)[:24, 0], MW[:24])
+
+
+def test_an_unknown_unit_is_named(read):
+    assert "the unit '$/GJ' is unknown" in refusal(read, day(**{"gas ($/GJ)": 3}), "fuel_price")
+
+
+def test_mw_are_split_among_the_units_in_service(tmp_path):
+    pd.DataFrame(day(gas=20)).to_csv(tmp_path / "gas.csv", index=False)
+    network = NETWORK.switched("generators", "G1", False)
+    series = read_series(tmp_path / "gas.csv", network, "availability")
+    assert series.by_row(series.values)[0, 1] == pytest.approx(20)
+
+
+def test_a_name_may_begin_with_a_sign(tmp_path):
+    network = with_columns(NETWORK, "loads", name=np.array(["x", "-x", "_x"], object))
+    pd.DataFrame(day(**{"load -x": 7})).to_csv(tmp_path / "load.csv", index=False)
+    series = read_series(tmp_path / "load.csv", network, "demand")
+    assert list(series.by_row(series.values)[0]) == [200, 7, 300]

@@ -132,3 +132,7 @@ def test_text_that_is_not_all_in_one_known_encoding(read, tmp_path):
     assert "row 2: the file's encoding is unknown" in refusal(read, cyrillic, "cp1251")
     (tmp_path / "mixed").write_bytes("S\xfcd ".encode() + "caf\xe9".encode("cp1252"))
     assert text.read_text(tmp_path / "mixed") == "S\xfcd caf\xe9"
+
+
+def test_a_percentage_is_not_taken_for_the_plain_column(read):
+    assert "no column 'annual_cost'" in refusal(read, "line,Annual cost (%)\nL5-1,12")

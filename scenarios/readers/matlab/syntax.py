@@ -38,7 +38,8 @@ _TRANSPOSE = re.compile(r"\.?'")
 _WHOLE_AXIS = re.compile(r":(?=[ \t]*+[,)])")
 _PLAIN_ROW = re.compile(r"[-+\d.eE \t,]++(?=[;\n%\]])", re.ASCII)
 _ROW_END = re.compile(r";?[ \t]*+(?:[%#]([^\n]*+))?")
-_HEADER = re.compile(r"function\b(?:([^=\n%]*+)=)?[^\n%;]*+")
+_CONTINUED = r"\.\.\.[^\n]*+\n?"
+_HEADER = re.compile(rf"function\b(?:((?:{_CONTINUED}|[^=\n%])*+)=)?(?:{_CONTINUED}|[^\n%;])*+")
 _OUTPUTS = re.compile(r"\[((?:[\w\s,~]|\.\.\.[^\n]*+)*+)\][ \t]*+=(?!=)")
 _BLOCK_END = re.compile(r"(?:end|endif|endfunction|else|elseif|function)\b|\Z")
 _PRECEDENCE = [
@@ -62,7 +63,11 @@ def parse(text: str) -> tuple[list[str], list[Statement]]:
         parser.skip_separators()
     if not (parser.at_end() or parser.take_word("function")):
         raise parser.unexpected()
-    return re.findall(r"\w+", header[1] or "") if header else [], statements
+    return _names(header[1] or "") if header else [], statements
+
+
+def _names(outputs: str) -> list[str]:
+    return re.findall(r"\w+|~", re.sub(_CONTINUED, "", outputs))
 
 
 class _Parser(Scanner):
@@ -83,8 +88,7 @@ class _Parser(Scanner):
         if word := self.take_word("return", "define_constants", "clc"):
             return (word,)
         if outputs := self.take(_OUTPUTS):
-            names = re.findall(r"\w+|~", re.sub(r"\.\.\..*", "", outputs[1]))
-            return ("unpack", names, self.expression())
+            return ("unpack", _names(outputs[1]), self.expression())
         start = self.position
         if self.sees(_NAME):
             target = self.operand()

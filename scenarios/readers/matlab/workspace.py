@@ -49,6 +49,8 @@ class Workspace:
                 self._define(names, vocabulary.COLUMN_NAMES[source])
             case ("unpack", *_):
                 raise InputError(not_understood("this call"))
+            case ("assign", name, None, ("name", "struct", None | [])) if name not in self._structs:
+                pass  # its fields follow
             case ("assign", name, None, source):
                 self._assign(name, source)
             case ("assign", name, subscripts, ("matrix", [])):
