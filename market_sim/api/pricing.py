@@ -1,6 +1,6 @@
 """Tariffs for one case, by one method or several."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from mechanisms.grid.network import Network
 from mechanisms.line_costs import annual_costs
 from mechanisms.tariffs.base import TariffBase, TariffOptions, Tariffs
 from mechanisms.tariffs.dispatch import pro_rata_dispatch
-from mechanisms.tariffs.methods import METHODS, default_dispatch, set_tariffs
+from mechanisms.tariffs.methods import METHODS, OPTION_METHODS, default_dispatch, set_tariffs
 from scenarios.case import Case
 from scenarios.load import load_case, tariff_options
 from scenarios.plugins import choose
@@ -42,12 +42,7 @@ def tariffs(
     scenario's `[tariffs]` table, such as `generator_share` and `bounds`. `curve` lists upper bounds
     at which to run btta. Tables: `tariffs`, `usage`, `exchanges` and, if asked for, `curve`.
     """
-    given = method if isinstance(method, list | tuple) else [method]
-    methods = {
-        choice.name: choice.value for choice in (choose(m, "tariff method", METHODS) for m in given)
-    }
-    if not methods:
-        raise InputError(f"name a tariff method; choose from {listing(METHODS, most=12)}")
+    methods = _methods(method)
     if dispatch not in (None, *DISPATCHES):
         raise InputError(f"unknown dispatch '{dispatch}'; {suggestion(str(dispatch), DISPATCHES)}")
     loaded, settings = load_case(case)
@@ -57,13 +52,11 @@ def tariffs(
     line_cost, cost_notes = annual_costs(network)
 
     def base(method: Any) -> TariffBase:
-        mw = _dispatch(dispatch or default_dispatch(method), loaded, network, settings)
+        kind = dispatch or settings.tariffs.dispatch or default_dispatch(method)
+        mw = _dispatch(kind, loaded, network, settings)
         return TariffBase(network, line_cost, *mw, chosen, fixed_dispatch=dispatch is not None)
 
-    try:
-        results = {name: set_tariffs(method, base(method)) for name, method in methods.items()}
-    except InputError as error:
-        raise InputError(error.cause, error.file or loaded.path, error.place) from None
+    results = {name: _set(name, method, base(method), loaded) for name, method in methods.items()}
     tables: dict[str, Table] = {
         "tariffs": stacked(
             tariff_columns(name, network, result) for name, result in results.items()
@@ -78,8 +71,42 @@ def tariffs(
     summary: dict[str, Any] = {"total_cost": float(line_cost.sum())}
     for result in results.values():
         summary |= result.summary
-    notes = (note for result in results.values() for note in result.notes)
-    return Result(summary, tables, (*loaded.notes, *cost_notes, *notes))
+    notes = [*loaded.notes, *cost_notes, *_unpaid(loaded.network)]
+    notes += _without_effect(options, [*methods, *(["btta"] if len(curve) else [])])
+    notes += (note for result in results.values() for note in result.notes)
+    return Result(summary, tables, notes)
+
+
+def _methods(method: Any) -> dict[str, Any]:
+    given = method if isinstance(method, list | tuple) else [method]
+    if not given:
+        raise InputError(f"name a tariff method; choose from {listing(METHODS, most=12)}")
+    choices = [choose(one, "tariff method", METHODS) for one in given]
+    return {choice.name: choice.value for choice in choices}
+
+
+def _set(name: str, method: Any, base: TariffBase, case: Case) -> Tariffs:
+    try:
+        return set_tariffs(method, base)
+    except InputError as error:
+        place = error.place or f"tariff method {name}"
+        raise InputError(error.cause, error.file or case.path, place) from None
+
+
+def _unpaid(network: Network) -> Iterator[str]:
+    lines = network.lines
+    if (is_idle := ~lines.in_service & (lines.annual_cost > 0)).any():
+        yield (
+            "Lines out of service are not paid for, which leaves out a cost of "
+            f"{lines.annual_cost[is_idle].sum():,.10g}: {listing(lines.name[is_idle])}."
+        )
+
+
+def _without_effect(options: dict[str, Any], methods: list[str]) -> Iterator[str]:
+    """A user's own method may read any option."""
+    for key, affected in OPTION_METHODS.items():
+        if options.get(key) is not None and set(methods) <= METHODS.keys() - affected:
+            yield f"The option {key} has no effect here: it is for {listing(affected)}."
 
 
 def _options(settings: Settings, given: dict[str, Any]) -> TariffOptions:
@@ -112,13 +139,7 @@ def _exchanges(network: Network, results: dict[str, Tariffs]) -> Columns:
     parts = [from_rows([], method=str, side=str, generator=str, load=str, **amounts)]
     for name, result in results.items():
         if found := result.exchanges:
-            named = {
-                "generator": network.user_name[found.generator],
-                "load": network.user_name[found.load],
-            }
-            parts.append(
-                columns(
-                    method=name, side=found.side, **named, **{k: getattr(found, k) for k in amounts}
-                )
-            )
+            generator, load = network.user_name[found.generator], network.user_name[found.load]
+            named = {"side": found.side, "generator": generator, "load": load}
+            parts.append(columns(method=name, **named, **{k: getattr(found, k) for k in amounts}))
     return stacked(parts)

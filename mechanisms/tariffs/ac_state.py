@@ -65,9 +65,8 @@ class Superposition:
     def voltage_per_mw(self, users: Ints) -> Complexes:
         """Each user's part of every voltage, times the base MVA: (buses, users)."""
         current = np.zeros((len(self.state.voltage), len(users)), dtype=complex, order="F")
-        current[self.state.base.user_bus[users], np.arange(len(users))] = self.state.current_per_mw[
-            users
-        ]
+        bus = self.state.base.user_bus[users]
+        current[bus, np.arange(len(users))] = self.state.current_per_mw[users]
         return self.voltages(current)
 
     def voltages(self, current: Complexes) -> Complexes:

@@ -56,6 +56,18 @@ METHODS: dict[str, Method] = {
 }
 
 
+_BY_USE = ("mw-mile", "ebe", "tracing", "zbus", "circuit")
+# The bundled methods that each option affects, where that is not all of them.
+OPTION_METHODS = {
+    "pricing": _BY_USE,
+    "used_capacity": _BY_USE,
+    "measured_at": ("zbus", "circuit"),
+    "split": ("circuit",),
+    "load_weights": ("minmax-joint",),
+    **dict.fromkeys(["bounds", "directions", "min_output"], ("btta",)),
+}
+
+
 def default_dispatch(method: str | TariffMethod) -> Dispatch:
     """The dispatch to give a method when the user names none."""
     return _bundled(method).dispatch if isinstance(method, str) else "pro-rata"

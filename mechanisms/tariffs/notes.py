@@ -45,11 +45,20 @@ def _balancing(given: TariffBase, base: TariffBase, tariffs: Tariffs) -> Iterato
         np.abs(given.mw - tariffs.mw)[:units].sum(),
     )
     if moved_mw > NOTICEABLE * base.mw.sum():
-        yield (
-            f"The dispatch of {given.generator_mw.sum():,.1f} MW does not match the demand of "
-            f"{given.load_mw.sum():,.1f} MW in every island, so each island's generators were "
-            "scaled in proportion until it did."
-        )
+        yield _scaling(given, base)
+
+
+def _scaling(given: TariffBase, base: TariffBase) -> str:
+    units = base.network.generators
+    note = (
+        f"The dispatch of {given.generator_mw.sum():,.1f} MW does not match the demand of "
+        f"{given.load_mw.sum():,.1f} MW in every island, so each island's generators were "
+        "scaled in proportion until it did."
+        if given.generator_mw.any()
+        else "There is no dispatch, so each island's generators share its demand by capacity."
+    )
+    over = units.name[base.generator_mw > units.max_mw + ROUNDING_MW]
+    return f"{note} That runs {listing(over)} above capacity." if len(over) else note
 
 
 def _reversed_users(base: TariffBase) -> Iterator[str]:

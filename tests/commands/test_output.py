@@ -140,7 +140,7 @@ def test_a_run_ends_by_saying_what_happened(tmp_path):
     for phrase in (
         "8,760 hours",
         "most rent was earned on L5-4",
-        "L5-4 +240 MW due in 2032",
+        "L5-4 (+240 MW in 2032)",
         "loads",
     ):
         assert phrase in text
@@ -211,3 +211,18 @@ def test_a_foreign_agents_module_is_named(tmp_path):
     (tmp_path / "agents.py").write_text("")
     finished = python("import market_sim; market_sim.run", tmp_path)
     assert "agents.py hides market-sim's own 'agents' package. Rename it" in finished.stderr
+
+
+def test_tariffs_say_what_they_leave_out_or_stretch(tmp_path):
+    changes = "mpc.branch(1, 11) = 0; mpc.gen(:, 2) = [40 0 0 0 0];"
+    (case := tmp_path / "case.m").write_text(PJM5.read_text() + changes)
+    (costs := tmp_path / "costs.csv").write_text("line,annual_cost\nL5-4,1200")
+    result = market_sim.tariffs(case, line_costs=costs, dispatch="file", bounds=(0, 1))
+    for words in ("a cost of 1,200: L5-4", "bounds has no effect", "G1 above capacity"):
+        assert words in " ".join(result.notes)
+
+
+def test_tariffs_take_a_scenarios_dispatch(tmp_path):
+    (tmp_path / "s.toml").write_text(f"network = '{PJM5}'\ntariffs.dispatch = 'market'")
+    mw = market_sim.tariffs(tmp_path / "s.toml").tariffs.mw[:5]
+    assert list(mw) == pytest.approx(list(market_sim.clear(PJM5).generators.mw))

@@ -175,3 +175,9 @@ def test_limits_hold_if_they_can_and_are_eased_with_a_note_if_not(load_mw, limit
     result = set_tariffs("btta", base_of(network))
     assert_allclose(result.mw[:2], mw, atol=1e-6)
     assert note in result.notes[0] if note else not result.notes
+
+
+def test_units_that_no_demand_can_reach_leave_nothing_to_choose():
+    network = build([(1, 2, 0.1, 50)], [(3, 100, 10)], [(1, -20), (2, 20)])
+    result = set_tariffs("btta", base_of(network))
+    assert_allclose(result.charge, [0, 50, 50])

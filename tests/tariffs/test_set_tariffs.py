@@ -71,7 +71,7 @@ def test_pro_rata_dispatch_takes_a_unit_without_a_limit_as_large_as_demand():
 def test_a_dispatch_is_balanced_with_a_note(generator_mw, load_mw, expected):
     base = replace(base_of(TWO_BUSES, generator_mw), load_mw=np.array(load_mw, dtype=float))
     assert_allclose(balanced(base).injection_mw, expected)
-    assert any("scaled in proportion" in note for note in set_tariffs("nodal", base).notes)
+    assert any("each island's generators" in note for note in set_tariffs("nodal", base).notes)
 
 
 def test_netting_charges_each_bus_on_its_net_injection():

@@ -81,11 +81,8 @@ class Search:
         if best.holds:
             return best
         for start in [*([] if known is None else [known]), *self._starts()]:
-            best = max(
-                best,
-                *self._climb(self._point(start, best.widening.program)),
-                key=lambda point: point.rank,
-            )
+            tried = self._climb(self._point(start, best.widening.program))
+            best = max(best, *tried, key=lambda point: point.rank)
         return best
 
     def _starts(self) -> Floats:
@@ -108,9 +105,8 @@ class Search:
                 step = self._step(point, radius, price)
                 if step.promised_mw < SETTLED * self.worst.bound_mw:
                     break
-                yield (
-                    trial := self._point(point.plant_mw + step.move * self._range_mw, step.program)
-                )
+                trial = self._point(point.plant_mw + step.move * self._range_mw, step.program)
+                yield trial
                 gained_mw = trial.merit_mw(price) - point.merit_mw(price)
                 radius = step.next_radius(radius, gained_mw)
                 point = trial if gained_mw > 0 else point

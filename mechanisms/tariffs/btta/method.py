@@ -40,8 +40,8 @@ def flow_sum_curve(base: TariffBase, highs: Iterable[float]) -> list[dict[str, f
 
 
 def _within_each(base: TariffBase, bands: list[Band]) -> Iterator[Tariffs]:
-    can_vary = (base.network.generators.max_mw > 0).any() and len(base.line_cost) > 0
-    if base.fixed_dispatch or not can_vary:
+    is_running = (base.network.generators.max_mw > 0) & (base.generator_mw > 0)
+    if base.fixed_dispatch or not (is_running.any() and len(base.line_cost)):
         flow_sum_mw = float(np.abs(base.flow_mw).sum())
         yield from (_at(base, base, bounds, flow_sum_mw, flow_sum_mw) for bounds in bands)
         return
