@@ -22,6 +22,14 @@ def test_results_in_format_1_open_report_and_resume(tmp_path):
     assert "L1-2#2" in set(resumed.lines.query("year == 2032").line)  # it was under construction
 
 
+def test_a_study_in_format_1_opens_and_has_nothing_left_to_run(tmp_path):
+    folder = shutil.copytree(STORED / "study-1", tmp_path / "study")
+    stored = market_sim.load(folder)
+    assert list(stored.runs.policy) == ["nodal", "pro-rata"]
+    continued = market_sim.study(STORED / "study.toml", folder)
+    assert continued.means.equals(stored.means)
+
+
 def test_a_game_in_format_1_gives_its_debrief(tmp_path):
     file = shutil.copy(STORED / "game-1.sqlite", tmp_path)
     debrief = market_sim.game(STORED / "lesson.toml", file, export=tmp_path / "debrief")
