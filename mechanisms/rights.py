@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.arrays import Floats, Grouping, Ints
-from mechanisms.clearing.columns import unit_of_money
 from mechanisms.clearing.ties import most_even
 from mechanisms.clearing.watchlist import Watchlist
 from mechanisms.grid.contingencies import Contingencies
 from mechanisms.grid.sensitivities import Sensitivities
 from mechanisms.parametric.hours import HourlySolver
-from mechanisms.parametric.program import PRICE_TOLERANCE, Point, Program
+from mechanisms.parametric.program import PRICE_TOLERANCE, Point, Program, unit_of_money
 
 
 class RightBid(NamedTuple):

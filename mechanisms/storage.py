@@ -6,7 +6,7 @@ import numpy as np
 
 from mechanisms.arrays import Floats
 from mechanisms.parametric.hours import HourlySolver
-from mechanisms.parametric.program import Program
+from mechanisms.parametric.program import Program, unit_of_money
 
 _WEAR = 1e-6  # per MWh; it keeps a store idle when cycling would earn nothing
 
@@ -25,7 +25,7 @@ class Battery:
         matrix = np.block([[one_way * so_far, -so_far / one_way], [each, each]])
         high = np.repeat([self.energy_mwh, self.power_mw], hours)
         high[hours - 1] = 0.0
-        cost = np.concatenate([price, -price]) + _WEAR
+        cost = np.concatenate([price, -price]) / unit_of_money(price) + _WEAR
         program = Program(cost, np.zeros(2 * hours), matrix, np.zeros(2 * hours), high)
         point, _ = HourlySolver(program).solve(
             np.zeros((1, 2 * hours)), np.full((1, 2 * hours), self.power_mw)

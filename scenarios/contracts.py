@@ -56,12 +56,17 @@ def _merit_order(network: Network, sellers: Ints, demand_mw: float) -> Floats:
     costs = CostSteps.of(network, honour_minimum=False)
     counts = np.isin(costs.generator, sellers) & network.generators.in_service[costs.generator]
     width_mw = np.minimum(costs.mw, costs.start_mw + costs.mw).clip(min=0.0) * counts
-    slope = np.maximum(costs.slope, ratio(1e-3, costs.mw))
-    low, high = -1e9, 1e9
-    for _ in range(100):
+
+    def supply_mw(price: float) -> Floats:
+        sloped_mw = ratio(price - costs.price, costs.slope).clip(0.0, width_mw)
+        return np.where(costs.slope > 0, sloped_mw, width_mw * (price > costs.price))
+
+    low, high = -1e12, 1e12
+    for _ in range(120):
         price = (low + high) / 2
-        step_mw = np.clip((price - costs.price) / slope, 0.0, width_mw)
-        low, high = (price, high) if step_mw.sum() < demand_mw else (low, price)
+        low, high = (price, high) if supply_mw(price).sum() < demand_mw else (low, price)
+    step_mw, marginal_mw = supply_mw(low), supply_mw(high) - supply_mw(low)
+    step_mw += marginal_mw * ratio(demand_mw - step_mw.sum(), marginal_mw.sum())
     return np.bincount(costs.generator, step_mw, len(network.generators))[sellers].astype(float)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from mechanisms.arrays import Floats, Ints, ratio, sum_by
 from mechanisms.clearing.orders import Steps
 from mechanisms.grid.network import Network
+from mechanisms.parametric.program import unit_of_money
 
 
 class Columns(NamedTuple):
@@ -43,16 +44,3 @@ class Columns(NamedTuple):
     def accepted_mw(self, steps: Steps, x: Floats, width: Floats) -> Floats:
         """Each step's part of the MW taken from its column: (hours, steps)."""
         return steps.mw * ratio(x, width)[:, self.of_step]
-
-
-def unit_of_money(price: Floats) -> float:
-    """The solvers' tolerances suit prices of about 32, and some currencies have millions.
-
-    A power of two rounds nothing. The median ignores a few penalty prices or token costs.
-    """
-    size = np.abs(price)
-    if (top := size.max()) == 0 or 1 <= top <= 1024:
-        return 1.0
-    sizes = np.unique(size[size > 0])
-    typical = top if top < 1 else max(sizes[(len(sizes) - 1) // 2], 32)
-    return 1.0 if 1 <= typical <= 1024 else float(2 ** np.round(np.log2(typical / 32)))

@@ -131,7 +131,8 @@ class CostSteps:
         steps = np.flatnonzero(self.generator == generator)
         if not len(steps):
             return 0.0
-        step = steps[max(int(np.searchsorted(self.start_mw[steps], mw)) - 1, 0)]
+        # An output on the edge of a step belongs to the lower one, however it was rounded.
+        step = steps[max(int(np.searchsorted(self.start_mw[steps], mw - 1e-6)) - 1, 0)]
         return float(
             self.price[step]
             + self.slope[step] * np.clip(mw - self.start_mw[step], 0, self.mw[step])

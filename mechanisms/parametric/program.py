@@ -68,3 +68,16 @@ class Point(NamedTuple):
 
     x: Floats
     multiplier: Floats
+
+
+def unit_of_money(price: Floats) -> float:
+    """The solvers' tolerances suit prices of about 32, and some currencies have millions.
+
+    A power of two rounds nothing. The median ignores a few penalty prices or token costs.
+    """
+    size = np.abs(price)
+    if (top := size.max()) == 0 or 1 <= top <= 1024:
+        return 1.0
+    sizes = np.unique(size[size > 0])
+    typical = top if top < 1 else max(sizes[(len(sizes) - 1) // 2], 32)
+    return 1.0 if 1 <= typical <= 1024 else float(2 ** np.round(np.log2(typical / 32)))

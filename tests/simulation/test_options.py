@@ -209,3 +209,18 @@ def test_the_ledger_closes_with_everything_on(tmp_path):
     assert run.ledger.query("kind == 'loss rebate'").amount.sum() == pytest.approx(
         year.loss_surplus
     )
+
+
+def test_a_run_is_the_same_in_a_currency_of_millions(tmp_path):
+    totals = []
+    for money in 1, 20_000:
+        offers = [(1, 90, money * 10), (2, 150, CostCurve((money * 10,), slope=money * 0.1))]
+        lines = [(1, 2, 0.1, 30), (2, 3, 0.1, 200), (1, 3, 0.1, 50)]
+        keys = {"market.price_cap": money * 500, "rights.auction": True, "bilateral.share": 0.3}
+        keys |= {"storage": [{"bus": 3, "power_mw": 5, "energy_mwh": 15}], "results.hourly": False}
+        keys |= {"results.exchanges": False, "expansion.planner": "none"}
+        run = simulate(tmp_path, build(lines, offers, [(3, 150)]), keys)
+        year, paid = run.years.iloc[0], run.rights.paid.sum()
+        totals.append(np.array([year.production_cost, year.surplus, paid]) / money)
+    assert totals[0].min() > 0
+    assert totals[1] == pytest.approx(totals[0], rel=1e-8)
