@@ -59,7 +59,8 @@ def open_run(folder: Path) -> Result:
         )
     if len(years) < wanted:
         notes.insert(
-            0, f"Only {len(years)} of {wanted} years have been run; continue with --resume."
+            0,
+            f"WARNING: only {len(years)} of {wanted} years have been run; continue with --resume.",
         )
     result: Result = Result(summary, tables, notes)
     return result

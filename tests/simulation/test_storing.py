@@ -98,7 +98,7 @@ def test_a_full_disk_keeps_the_finished_years(scenario, unbroken, tmp_path, monk
     ):
         fail_at_write(patch, 6, OSError(errno.ENOSPC, "No space left on device"))
         market_sim.run(scenario, out, resume=True)
-    assert "Only 2 of 3 years" in market_sim.load(out).notes[0]
+    assert "only 2 of 3 years" in market_sim.load(out).notes[0]
     # The folder holds all that it needs, wherever it is moved.
     assert_same_results(market_sim.run(out, resume=True), unbroken)
 
