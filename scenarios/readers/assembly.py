@@ -13,10 +13,11 @@ from mechanisms.errors import listing
 from mechanisms.grid.network import Buses, Generators, Lines, Loads, Network
 from mechanisms.grid.table import Table, number_repeats
 from scenarios.readers.curves import curve_fault
-from scenarios.readers.names import NameIndex
+from scenarios.readers.names import NameIndex, tidy
 from scenarios.readers.problems import Problems, quoted
 
 BUS_COLUMNS: tuple[str, ...] = ("bus", "from_bus", "to_bus")
+_TEXT_COLUMNS = {*BUS_COLUMNS, "name", "area", "owner", "fuel", "firm"}
 LARGEST_VALUE = 1e15
 UNLIMITED_OUTPUT_PER_DEMAND = 10
 
@@ -51,7 +52,7 @@ def assemble(
     buses: Rows, lines: Rows, generators: Rows, loads: Rows, base_mva: float, problems: Problems
 ) -> tuple[Network, tuple[str, ...]]:
     """The network and notes on it. Raises every problem, those found earlier among them."""
-    index = NameIndex(buses.columns["name"], "bus")
+    index = NameIndex(map(tidy, buses.columns["name"]), "bus")
     network = Network(
         _table(Buses, buses, index, problems),
         _table(Lines, lines, index, problems),
@@ -71,6 +72,10 @@ def assemble(
         for is_wrong, cause in faults:
             _reject(rows, is_wrong, cause, problems)
     problems.check()
+    for rows in (buses, lines, generators, loads):  # a table's empty cells were reported above
+        is_blank = np.array([not tidy(name) for name in rows.columns["name"]], dtype=bool)
+        _reject(rows, is_blank, "the name is blank; give one", problems)
+    problems.check()
     network, output_notes = _with_finite_outputs(network)
     network, reference_notes = _with_references(network)
     return network, (*output_notes, *reference_notes, *_zero_limit_notes(network.lines))
@@ -78,6 +83,9 @@ def assemble(
 
 def _table(kind: type[AnyTable], rows: Rows, index: NameIndex, problems: Problems) -> AnyTable:
     columns = dict(rows.columns)
+    for key in columns.keys() & _TEXT_COLUMNS:
+        texts = np.broadcast_to(np.asarray(columns[key], dtype=object), len(rows.places))
+        columns[key] = [tidy(str(text)) for text in texts]
     for key in BUS_COLUMNS:
         if key in columns:
             columns[key] = index.find_all(columns[key], rows.file, rows.places, problems)

@@ -36,7 +36,8 @@ def read_case(source: object) -> Case:
 def _from_folder(path: Path) -> Case:
     if rts_gmlc := source_folder(path):
         return read_rts_gmlc(path, rts_gmlc)
-    if (path / "network.csv").is_file() and (path / "buses.csv").is_file():
+    is_pypsa = (path / "network.csv").is_file() or (path / "snapshots.csv").is_file()
+    if is_pypsa and (path / "buses.csv").is_file():
         from scenarios.readers.pypsa_case import read_pypsa
 
         return read_pypsa(path)

@@ -1,5 +1,7 @@
 """The raw cells of a table, as a CSV file and a workbook both give them."""
 
+import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +31,17 @@ class Sheet:
     name: str | None = None  # in a workbook
     delimiter: str | None = None  # in a text file
     notes: tuple[str, ...] = ()
+
+
+def cell_text(cell: Any) -> str:
+    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " "))
+
+
+def column_key(heading: object) -> str:
+    """What is left of a heading without letter case, spaces and punctuation."""
+    folded = unicodedata.normalize("NFKC", str(heading)).casefold()
+    return re.sub(r"[\W_]+", "", folded.replace("%", "percent"))
 
 
 def filled(cells: Cells) -> int:

@@ -11,6 +11,7 @@ from mechanisms.errors import InputError
 from mechanisms.grid.network import Generators, Loads, Network
 from scenarios.readers.names import NameIndex
 from scenarios.readers.problems import quoted
+from scenarios.readers.units import LONGEST_HEADING, is_price, split_brackets
 
 # Each way of writing a unit: what it measures, and how much of that.
 UNITS = {
@@ -29,13 +30,11 @@ LEVEL_WORDS = {
     "generator": "generator", "unit": "generator", "fuel": "fuel", "load": "load",
 }  # fmt: skip
 _SYSTEM_WORDS = {"system", "total", "all", "load", "demand", "availability", "value", "fuel"}
-_SYSTEM_WORDS |= {"profile", "shape", "actual", "forecast", "capacity"}
+_SYSTEM_WORDS |= {"profile", "shape", "actual", "forecast", "capacity", "mw"}
 _UNIT = re.compile(
     rf"(?:^|[\s_(\[]+|(?=%))({'|'.join(map(re.escape, UNITS))})[)\]]?$", re.IGNORECASE
 )
 _LEVEL = re.compile(rf"({'|'.join(LEVEL_WORDS)})(?:\s+[:-]\s+|[_:-]?\s*)(.+)", re.IGNORECASE)
-_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
-_LONGEST_HEADING = 300
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,16 @@ class Target:
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
-    found = _UNIT.search(heading) if len(heading) <= _LONGEST_HEADING else None
+    name, written = split_brackets(heading)
+    if is_price(written):
+        return name, "price"
+    found = _UNIT.search(heading) if len(heading) <= LONGEST_HEADING else None
     return (heading[: found.start()], found[1].lower()) if found else (heading, None)
+
+
+def exact_heading(level: str, name: str) -> str:
+    """A heading that means this load or generator, whatever the others are called."""
+    return f"{level}: {name} (MW)"
 
 
 def means_system(name: str) -> bool:
@@ -67,6 +74,7 @@ class Groups:
         }
         if isinstance(users, Generators):
             labels["fuel"] = (users.fuel[users.fuel != ""], users.fuel)
+        self._exact = {exact_heading(self.own_level, n): row for row, n in enumerate(users.name)}
         self._everyone = np.arange(len(users))
         self._index, self._members = {}, {}
         for level, (names, of_user) in labels.items():
@@ -104,6 +112,8 @@ class Groups:
 
     def _meanings(self, heading: str) -> dict[str, Target]:
         """By level for a bare name, and otherwise under the key `stated`."""
+        if heading in self._exact:
+            return {"stated": Target(heading, np.array([self._exact[heading]]), "mw")}
         for name, unit in ((heading, None), split_unit(heading)):
             found = {level: self.named(level, name, unit) for level in self._index}
             if any(found.values()):
@@ -117,8 +127,9 @@ class Groups:
 
     def _unknown(self, heading: str) -> str:
         name = split_unit(heading)[0]
-        if (found := _BRACKETS.fullmatch(name[:_LONGEST_HEADING])) and self.recognises(found[1]):
-            return f"the unit {quoted(found[2])} is unknown; write (MW), (pu), (%) or (price)"
+        bare, written = split_brackets(name)
+        if written and self.recognises(bare):
+            return f"the unit {quoted(written)} is unknown; write (MW), (pu), (%) or (price)"
         stated = _LEVEL.fullmatch(name)
         if stated and (level := LEVEL_WORDS[stated[1].casefold()]) in self._index:
             return self._index[level].unknown(stated[2])

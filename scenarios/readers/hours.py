@@ -8,7 +8,7 @@ import numpy as np
 from mechanisms.arrays import Floats, Ints
 from mechanisms.errors import InputError
 from scenarios.case import COMMON_YEAR_HOURS, HOURS_PER_DAY, hours_in
-from scenarios.readers.dates import DAY, HOUR, spelled
+from scenarios.readers.dates import DAY, FIRST_YEAR, HOUR, spelled
 from scenarios.readers.problems import Problems
 
 MAX_VALUES = 200_000_000  # once spread over hours
@@ -25,7 +25,8 @@ class Hourly:
 
     @property
     def first_year(self) -> int | None:
-        return None if self.start is None else _year_of(self.start)
+        year = _year_of(self.start or 0)
+        return None if self.start is None or year < FIRST_YEAR else year
 
 
 def to_hours(
@@ -193,7 +194,7 @@ def _averaged(
 
 def _repeated(hourly: Hourly, file: object) -> Hourly:
     """Dated hours keep their place in the year."""
-    hours, year = len(hourly.values), hourly.first_year
+    hours, year = len(hourly.values), None if hourly.start is None else _year_of(hourly.start)
     length = COMMON_YEAR_HOURS if year is None else hours_in(year)
     _require_size(length, hourly.values, file)
     start = None if year is None else _new_year(year)

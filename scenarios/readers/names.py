@@ -11,6 +11,7 @@ from mechanisms.errors import suggestion
 from scenarios.readers.problems import Problems, quoted
 
 _MOST_SUGGESTED_FROM = 5000  # comparing spellings is slow
+_UNSEEN = re.compile(r"[\x00-\x1f\x7f-\xa0\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 
 
 class NameIndex:
@@ -48,6 +49,13 @@ class NameIndex:
         if len(self._exact) > _MOST_SUGGESTED_FROM:
             return cause
         return f"{cause}; {suggestion(name[:100], self._exact)}"
+
+
+def tidy(name: str) -> str:
+    """A name as every format can hold it: on one line, with nothing unseen at its ends."""
+    if name.isascii() and name.isprintable():
+        return name.strip()
+    return unicodedata.normalize("NFC", _UNSEEN.sub(" ", name.replace("\ufeff", ""))).strip()
 
 
 def one_spelling(labels: Iterable[str], known: Iterable[str] = ()) -> Names:

@@ -13,10 +13,12 @@ from mechanisms.grid.network import Buses, Generators, Lines, Loads
 from mechanisms.grid.table import Table
 from scenarios.case import Case, Series, TableSource
 from scenarios.readers.assembly import BUS_COLUMNS, Rows, assemble, default_names
+from scenarios.readers.cells import column_key
 from scenarios.readers.names import NameIndex, one_spelling
 from scenarios.readers.problems import Problems
 from scenarios.readers.series import Kind, read_series
-from scenarios.readers.table import InputTable, column_key, read_table
+from scenarios.readers.table import InputTable, read_table
+from scenarios.readers.units import size_in
 from scenarios.readers.workbook import is_workbook, sheet_names
 
 MAX_STEPS = 100
@@ -31,6 +33,7 @@ TABLES: dict[str, tuple[type[Table], str]] = {
 STEP_COLUMNS = [(f"step_{n}_mw", f"step_{n}_price") for n in range(2, MAX_STEPS + 1)]
 _COST_COLUMNS = ["price", "slope", "no_load_cost", *(key for step in STEP_COLUMNS for key in step)]
 _OTHER_TABLES = ("system", "candidates", "demand", "availability")
+_IMPEDANCES = ("reactance", "resistance")
 _LETTERS = {"lines": "L", "generators": "G", "loads": "D"}
 _OTHER_HEADINGS = {
     "from_bus": "from",
@@ -48,14 +51,17 @@ _OTHER_HEADINGS = {
 def read_plain(path: Path) -> Case:
     (sources, notes), problems = _sources(path), Problems()
     rows, base_mva = dict[str, Rows](), 100.0
-    for name in TABLES:
-        with problems.caught():
-            table = _open(name, sources[name], problems)
-            rows[name] = Rows(table.path, table.places, _columns(name, table, rows.get("buses")))
-            notes += table.notes
     if "system" in sources:
         with problems.caught():
             base_mva = _base_mva(sources["system"])
+    for name in TABLES:
+        with problems.caught():
+            table = _open(name, sources[name], problems)
+            columns = _columns(name, table, rows.get("buses"))
+            if "buses" in rows:
+                columns |= _from_ohms(table, columns, rows["buses"], base_mva)
+            rows[name] = Rows(table.path, table.places, columns)
+            notes += table.notes
     if len(rows) < len(TABLES):
         problems.check()
     network, more = assemble(**rows, base_mva=base_mva, problems=problems)
@@ -112,7 +118,13 @@ def _open(name: str, source: TableSource, problems: Problems) -> InputTable:
         other: key for key in (*required, *optional) for other in others.get(key, "").split()
     }
     return read_table(
-        source.path, required, optional, aliases=aliases, sheet=source.sheet, problems=problems
+        source.path,
+        required,
+        optional,
+        aliases=aliases,
+        sheet=source.sheet,
+        problems=problems,
+        in_ohms=_IMPEDANCES,
     )
 
 
@@ -128,6 +140,23 @@ def _columns(name: str, table: InputTable, buses: Rows | None) -> dict[str, Any]
     ends = [map(index.spelling, columns[key]) for key in BUS_COLUMNS if key in columns]
     given = list(table.text(heading, default=""))
     return columns | {"name": default_names(_LETTERS[name], *ends, given=given)}
+
+
+def _from_ohms(
+    table: InputTable, columns: dict[str, Any], buses: Rows, base_mva: float
+) -> dict[str, Any]:
+    """Per unit, for impedances given in ohms. A transformer's could be those of either side."""
+    if not (keys := [key for key, unit in table.units.items() if size_in("ohm", unit)]):
+        return {}
+    index, base_kv = NameIndex(buses.columns["name"], "bus"), buses.columns["base_kv"]
+    start, end = (
+        np.append(base_kv, np.nan)[[index.find(bus) for bus in columns[key]]]
+        for key in ("from_bus", "to_bus")
+    )
+    is_clear = (start == end) & (start > 0)
+    cause = "is in ohms, which needs the same base_kv at both buses; give that, or per unit"
+    table.reject(~is_clear, keys[0], cause)
+    return {key: columns[key] * base_mva / np.where(is_clear, start, 1) ** 2 for key in keys}
 
 
 def _column(table: InputTable, key: str, dtype: type, default: Any) -> Any:

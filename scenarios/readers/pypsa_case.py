@@ -135,7 +135,9 @@ def _buses(source: Any, path: Path) -> Rows:
         voltage_pu=buses["v_mag_pu_set"],
         longitude=buses["x"] if is_placed else np.nan,
         latitude=buses["y"] if is_placed else np.nan,
-        area=buses["country"].fillna("1").astype(str) if "country" in buses else "1",
+        area=buses["country"].fillna("").astype(str).replace("", "1")
+        if "country" in buses
+        else "1",
     )
 
 

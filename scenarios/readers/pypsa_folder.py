@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from mechanisms.errors import InputError
-from scenarios.readers.cells import Cells, HeaderScore
-from scenarios.readers.dates import has_stamps, is_date, read_stamps
+from scenarios.readers.cells import Cells, HeaderScore, column_key
+from scenarios.readers.dates import is_date, read_stamps
 from scenarios.readers.names import NameIndex
 from scenarios.readers.numbers import readings
 from scenarios.readers.sheets import read_sheet
-from scenarios.readers.table import InputTable, column_key
+from scenarios.readers.table import InputTable
 
 READ = ("Bus", "Line", "Transformer", "Generator", "Load")
 TYPES = ("LineType", "TransformerType")
@@ -44,9 +44,12 @@ def _has_rows(file: Path) -> bool:
     return file.exists() and len(read_sheet(file, len).rows) > 1
 
 
-def _open(file: Path, columns: list[str]) -> InputTable:
-    """The first of `columns` is the index, which pandas may write without a heading."""
-    known = {column_key(name): name for name in columns}
+def _open(file: Path, columns: list[str], **older: str) -> InputTable:
+    """The first of `columns` is the index, which pandas may write without a heading.
+
+    `older` gives the columns of headings that PyPSA's loader also knows.
+    """
+    known = {column_key(name): name for name in columns} | older
     table = _table(file, lambda cells: len(known.keys() & map(column_key, cells)))
     table.name_columns(lambda heading: known.get(column_key(heading)))
     table.columns.setdefault(columns[0], 0)
@@ -54,14 +57,17 @@ def _open(file: Path, columns: list[str]) -> InputTable:
 
 
 def _table(file: Path, score: HeaderScore) -> InputTable:
-    return InputTable(read_sheet(file, score), score)
+    return InputTable(read_sheet(file, score), score, is_export=True)
 
 
 def _add_snapshots(source: Any, file: Path) -> InputTable:
-    with _open(file, ["snapshot", "objective"]) as table:
+    columns = ["snapshot", "period", "objective"]
+    with _open(file, columns, timestep="snapshot", weightings="objective") as table:
         if not len(table):
             raise InputError("the table lists no snapshots", file)
-        is_dated = has_stamps(table, "snapshot")
+        if "period" in table:
+            raise InputError(PERIODS_NOT_READ, file)
+        is_dated = any(map(is_date, table.text("snapshot")[:3]))  # other labels only count
         times = read_stamps(table, "snapshot") if is_dated else np.arange(len(table))
         table.reject_repeats(times, "snapshot")
         weight = table.numbers("objective", 1.0)

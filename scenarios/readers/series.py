@@ -13,7 +13,7 @@ from mechanisms.arrays import Floats, Ints
 from mechanisms.errors import InputError, listing
 from mechanisms.grid.network import Network
 from scenarios.case import Series
-from scenarios.readers.cells import Cells, Percent
+from scenarios.readers.cells import Cells, Percent, column_key
 from scenarios.readers.dates import HOUR, has_stamps, is_clock, is_date, read_times, time_column
 from scenarios.readers.headings import LEVEL_WORDS, Groups, Target, means_system, split_unit
 from scenarios.readers.hours import Hourly, to_hours, whole_years
@@ -21,7 +21,8 @@ from scenarios.readers.numbers import readings
 from scenarios.readers.problems import quoted
 from scenarios.readers.scaling import scaled_series
 from scenarios.readers.sheets import read_sheet
-from scenarios.readers.table import InputTable, column_key
+from scenarios.readers.table import InputTable
+from scenarios.readers.units import is_unit
 
 Kind = Literal["demand", "availability", "fuel_price"]
 
@@ -56,16 +57,24 @@ def read_series(
 def _open(path: Path, groups: Groups, sheet: str | None = None) -> InputTable:
     """A table whose time columns have their standard names, and the others their own."""
     score = partial(_header_score, groups)
-    table = InputTable(read_sheet(path, score, sheet), score)
+    table = InputTable(read_sheet(path, score, sheet), score, has_unit=_has_unit)
     if not len(table):
         raise InputError("the table needs a header, with values below it", path, table.header_place)
-    if not table.headings[0] and not any(map(time_column, table.headings)):
+    has_index = not table.headings[0] and not any(map(time_column, table.headings))
+    if has_index and any(cells[0] != "" for _, cells in table.sheet.rows[-2:-1]):
         table.headings[0] = "time"  # as pandas writes its index
     table.name_columns(lambda heading: time_column(heading) or heading)
     _find_times(table)
     if all(map(time_column, table.columns)):
         raise InputError("there is no column of values", path, table.header_place)
     return table
+
+
+def _has_unit(heading: str, unit: str) -> bool:
+    """`load` heads either names or values, and only the second has a unit of power below it."""
+    if column_key(heading) in _NAME_COLUMNS:
+        return column_key(heading) == "load" and is_unit(unit)
+    return bool(heading) and not time_column(heading)
 
 
 def _find_times(table: InputTable) -> None:

@@ -44,7 +44,14 @@ def _text_sheet(path: Path, score: HeaderScore) -> Sheet:
 
 
 def _header_fit(lines: list[str], delimiter: str, score: HeaderScore) -> tuple[int, int]:
-    return max((score(cells), len(cells)) for cells in (line.split(delimiter) for line in lines))
+    return max((score(cells), len(cells)) for cells in (_cells(line, delimiter) for line in lines))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) or [""]
+    except csv.Error:  # a wide header is one overlong cell to the wrong delimiter
+        return [""]
 
 
 def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Cells]]:

@@ -9,13 +9,9 @@ A bad cell does not stop the block: it reads as NaN, -1 or "", and leaving the b
 InputError that lists them all. So use the values after the block, and pass on `table.notes`.
 """
 
-import math
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from functools import cached_property
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
@@ -28,14 +24,19 @@ from scenarios.readers.cells import (
     Cells,
     HeaderScore,
     NoValue,
+    Percent,
     Sheet,
+    cell_text,
+    column_key,
     filled,
     require_few_enough,
 )
+from scenarios.readers.layout import ends_in_total, is_comment, is_fence, is_rule, unguarded
 from scenarios.readers.names import NameIndex
 from scenarios.readers.numbers import marks_in, plain_numbers, readings, to_number
 from scenarios.readers.problems import Problems, quoted
 from scenarios.readers.sheets import read_sheet
+from scenarios.readers.units import is_unit, size_in, split_brackets, unit_of, units_like, with_unit
 
 _MISSING = {"", "na", "n/a", "-", "null", "none"}
 _NO_VALUE = "has no value; correct the formula, or open and save the workbook to calculate it"
@@ -43,12 +44,6 @@ _FLAGS = {
     **dict.fromkeys(["1", "1.0", "true", "yes", "y", "on", "wahr", "vrai"], True),
     **dict.fromkeys(["0", "0.0", "false", "no", "n", "off", "falsch", "faux"], False),
 }
-
-
-def column_key(heading: object) -> str:
-    """What is left of a heading without letter case, spaces and punctuation."""
-    folded = unicodedata.normalize("NFKC", str(heading)).casefold()
-    return re.sub(r"[\W_]+", "", folded.replace("%", "percent"))
 
 
 def read_table(
@@ -59,28 +54,67 @@ def read_table(
     aliases: Mapping[str, str] | None = None,
     sheet: str | None = None,
     problems: Problems | None = None,
+    in_ohms: Sequence[str] = (),
 ) -> "InputTable":
     """Open a table. `aliases` maps other headings to columns; other columns give a note.
 
-    Pass `problems` to gather those of several tables, and check it yourself.
+    Pass `problems` to gather those of several tables, and check it yourself. The columns `in_ohms`
+    may be given so, which `table.units` then shows, and are yours to convert.
     """
     known = {column_key(name): name for name in (*required, *optional)}
     others = {column_key(other): name for other, name in (aliases or {}).items()}
-    expected = {*known, *others}
+    expected = others | known
 
     def score(cells: Cells) -> int:
-        return len(expected.intersection(map(column_key, cells)))
+        return len({_column_of(str(cell), expected) for cell in cells} - {None})
 
-    table = InputTable(read_sheet(Path(path), score, sheet), score, problems)
-    present = {known.get(column_key(heading)) for heading in table.headings}
-    known = {other: name for other, name in others.items() if name not in present} | known
-    table.name_columns(lambda heading: known.get(column_key(heading)))
+    def has_unit(heading: str, unit: str) -> bool:
+        return bool(unit_of(_column_of(with_unit(heading, unit) or heading, expected) or ""))
+
+    table = InputTable(read_sheet(Path(path), score, sheet), score, problems, has_unit)
+    table.name_columns(_best_headings(table.headings, known, expected).get)
+    table.read_units(expected, in_ohms)
     table.require(required, optional)
     return table
 
 
+def _column_of(heading: str, columns: Mapping[str, str]) -> str | None:
+    """`Max (kW)` is `max_mw`. Only a column of numbers may have anything in brackets."""
+    name, written = split_brackets(heading)
+    if (column := columns.get(column_key(heading))) or not written:
+        return column
+    found = (columns.get(column_key(name + unit), "") for unit in (*units_like(written), ""))
+    return next(filter(unit_of, found), None)
+
+
+def _best_headings(
+    headings: list[str], known: Mapping[str, str], expected: Mapping[str, str]
+) -> dict[str, str]:
+    """Each heading's column. Its own name comes before an alias, and a fitting unit before both."""
+    found = {heading: column for heading in headings if (column := _column_of(heading, expected))}
+
+    def rank(heading: str) -> tuple[bool, bool]:
+        written = split_brackets(heading)[1]
+        fits = column_key(heading) in expected or size_in(unit_of(found[heading]), written)
+        return bool(fits), _column_of(heading, known) is not None
+
+    best = {found[heading]: rank(heading) for heading in sorted(found, key=rank)}
+    return {heading: column for heading, column in found.items() if rank(heading) == best[column]}
+
+
 class InputTable:
-    def __init__(self, sheet: Sheet, score: HeaderScore, problems: Problems | None = None) -> None:
+    def __init__(
+        self,
+        sheet: Sheet,
+        score: HeaderScore,
+        problems: Problems | None = None,
+        has_unit: Callable[[str, str], bool] = lambda heading, unit: False,
+        is_export: bool = False,
+    ) -> None:
+        """`has_unit` tells the headings of numbers, given the cell below each.
+
+        A program's export has no totals and no rows that are commented out.
+        """
         self.sheet, self.path, self.notes = sheet, sheet.path, sheet.notes
         self.problems, self.title = problems or Problems(), sheet.name or sheet.path.name
         self._prefix = f"sheet {quoted(sheet.name)}, " if sheet.name else ""
@@ -88,14 +122,17 @@ class InputTable:
             raise InputError("the table is empty", self.path, self._prefix[:-2])
         start = self._header_row(score)
         self.header_place = f"{self._prefix}row {sheet.rows[start][0]}"
-        self.headings = list(map(_text, sheet.rows[start][1]))
+        self.headings = list(map(cell_text, sheet.rows[start][1]))
         while self.headings and not self.headings[-1]:
             self.headings.pop()
         body = self._body(start)
+        body = self._without_units(body, has_unit)
+        body = self._without_remarks(body, is_export)
         require_few_enough(len(body) * len(self.headings), self.path)
         self.places = [f"{self._prefix}row {number}" for number in body]
         self._rows = [self._fitted(cells, at) for at, cells in enumerate(body.values())]
         self.columns: dict[str, int] = {}
+        self.units: dict[str, str] = {}  # by column, as its heading writes it
 
     def __enter__(self) -> Self:
         return self
@@ -114,7 +151,7 @@ class InputTable:
         """A column as text. Without a default, an empty cell is a problem."""
         cells = self.cells(column)
         self.reject([isinstance(cell, NoValue) for cell in cells], column, _NO_VALUE)
-        texts = np.array([_text(cell) or default or "" for cell in cells], dtype=object)
+        texts = np.array([cell_text(cell) or default or "" for cell in cells], dtype=object)
         if default is None:
             self.reject(texts == "", column, "is empty")
         return texts
@@ -128,13 +165,13 @@ class InputTable:
         infinite: bool = False,
     ) -> Floats:
         """A column of numbers, which are finite unless the default or `infinite` says otherwise."""
-        cells = self.cells(column)
-        if (plain := plain_numbers(cells, self._has_decimal_points)) is not None:
+        cells, size = self.cells(column), size_in(unit_of(column), self.units.get(column, "")) or 1
+        if size == 1 and (plain := plain_numbers(cells, self._has_decimal_points)) is not None:
             return plain
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             try:
-                values[row] = self._number(cell, default, percent)
+                values[row] = self._number(cell, default, percent or size == 0.01, size)
             except InputError as error:
                 self.add(row, column, error.cause)
         if not (infinite or np.isinf(default or 0)):
@@ -144,7 +181,9 @@ class InputTable:
 
     def blanks(self, column: str) -> Bools:
         """Where a column of numbers is empty, or says so as `n/a` does."""
-        return np.array([_text(cell).casefold() in _MISSING for cell in self.cells(column)], bool)
+        return np.array(
+            [cell_text(cell).casefold() in _MISSING for cell in self.cells(column)], bool
+        )
 
     def flags(self, column: str, default: bool) -> Bools:
         """A column of true and false, yes and no, or 1 and 0."""
@@ -168,7 +207,7 @@ class InputTable:
     def reject(self, is_wrong: Bools | Sequence[bool], column: str, cause: str) -> None:
         """Record a problem at each marked row. `cause` follows the cell: "is negative"."""
         for row in np.flatnonzero(is_wrong).tolist():
-            cell = _text(self._rows[row][self.columns[column]]) if column in self else ""
+            cell = cell_text(self._rows[row][self.columns[column]]) if column in self else ""
             self.add(row, column, f"{quoted(cell) if cell else 'the cell'} {cause}")
 
     def reject_repeats(self, keys: Iterable[Any], column: str) -> None:
@@ -176,7 +215,7 @@ class InputTable:
         first: dict[Any, int] = {}
         for row, key in enumerate(keys):
             if first.setdefault(key, row) != row and key not in (-1, ""):
-                cell = quoted(_text(self._rows[row][self.columns[column]]))
+                cell = quoted(cell_text(self._rows[row][self.columns[column]]))
                 self.add(row, column, f"{cell} is repeated from {self.places[first[key]]}")
 
     def add(self, row: int, column: str, cause: str) -> None:
@@ -192,6 +231,16 @@ class InputTable:
             if name and self.columns.setdefault(name, at) != at:
                 cause = f"two columns give {quoted(name)}; keep one"
                 raise InputError(cause, self.path, self.header_place)
+
+    def read_units(self, known_keys: Container[str], in_ohms: Sequence[str]) -> None:
+        """Keep the units in the headings' brackets, and refuse any that does not fit its column."""
+        for column, at in self.columns.items():
+            unit, written = unit_of(column), split_brackets(self.headings[at])[1]
+            if size_in(unit, written) or (column in in_ohms and size_in("ohm", written)):
+                self.units[column] = written
+            elif unit and column_key(self.headings[at]) not in known_keys:
+                cause = f"{quoted(column)} cannot be read in {quoted(written)}; give it in {unit}"
+                self.problems.add(cause, self.path, self.header_place)
 
     def require(self, required: Sequence[str], optional: Sequence[str]) -> None:
         """Refuse a missing column or a misspelt one, and note any others."""
@@ -222,14 +271,52 @@ class InputTable:
         """The rows of values by number. The header comes again where two files were joined."""
         (_, header), *rest = self.sheet.rows[start:]
         body = {number: cells for number, cells in rest if cells != header}
-        if self.sheet.name:
-            body = self._without_margin(body)
-        comments = {n: body.pop(n) for n, cells in list(body.items()) if _is_comment(cells)}
+        if rest and is_rule(rest[0][1]):
+            body.pop(rest[0][0], None)
+        body = self._within_fences(body, sum(is_fence(c) for _, c in self.sheet.rows[:start]))
+        return self._without_margin(body) if self.sheet.name else body
+
+    def _within_fences(self, body: dict[int, Cells], above: int) -> dict[int, Cells]:
+        """Markdown's fences close and open in turn, and what lies outside them is prose."""
+        is_inside, kept, outside = True, {}, []
+        for number, cells in body.items():
+            if is_fence(cells):
+                is_inside = not (is_inside and above)
+            elif is_inside:
+                kept[number] = cells
+            else:
+                outside.append(number)
+        if outside:
+            self.notes += (
+                f"Rows of {self.title} outside its code fences are left out: {listing(outside)}.",
+            )
+        return kept
+
+    def _without_units(
+        self, body: dict[int, Cells], has_unit: Callable[[str, str], bool]
+    ) -> dict[int, Cells]:
+        """A first row with units in place of numbers moves into the headings' brackets."""
+        number, cells = next(iter(body.items()), (0, []))
+        pairs = enumerate(zip(self.headings, map(cell_text, cells), strict=False))
+        units = {at: unit for at, (heading, unit) in pairs if has_unit(heading, unit)}
+        if not any(map(is_unit, units.values())) or any(map(readings, units.values())):
+            return body
+        for at, unit in units.items():
+            if (heading := with_unit(self.headings[at], unit)) is None:
+                cause = f"{quoted(self.headings[at])} has the unit {quoted(unit)} below; keep one"
+                raise InputError(cause, self.path, self.header_place)
+            self.headings[at] = heading
+        del body[number]
+        return body
+
+    def _without_remarks(self, body: dict[int, Cells], is_export: bool) -> dict[int, Cells]:
+        marked = [n for n, cells in body.items() if is_comment(cells)]
+        comments = {n: body.pop(n) for n in marked if not is_export or filled(body[n]) == 1}
         if wide := [number for number, cells in comments.items() if filled(cells) > 1]:
             self.notes += (
                 f"Rows of {self.title} that begin with # are left out: {listing(wide)}.",
             )
-        if _ends_in_total(list(body.values())):
+        if not is_export and ends_in_total(list(body.values())):
             number, _ = body.popitem()
             self.notes += (f"Row {number} of {self.title} is taken as a total, and left out.",)
         return body
@@ -242,14 +329,14 @@ class InputTable:
         return {number: cells[:width] for number, cells in body.items() if filled(cells[:width])}
 
     def _fitted(self, cells: Cells, row: int) -> Cells:
-        width = len(self.headings)
+        width, cells[0] = len(self.headings), unguarded(cells[0])
         if filled(cells[width:]):
             cause = "this row has more cells than the header; quote any cell that holds a separator"
             self.problems.add(cause, self.path, self.places[row])
         return cells if len(cells) >= width else cells + [""] * (width - len(cells))
 
-    def _number(self, cell: Any, default: float | None, percent: bool) -> float:
-        text = _text(cell)
+    def _number(self, cell: Any, default: float | None, percent: bool, size: float) -> float:
+        text = cell_text(cell)
         if text.casefold() in _MISSING and default is not None:
             return default
         if not text:
@@ -257,10 +344,10 @@ class InputTable:
         if isinstance(cell, NoValue):
             raise InputError(f"{quoted(text)} {_NO_VALUE}")
         if isinstance(cell, float):
-            return cell
-        scale = 100 if percent and text.endswith("%") else 1
-        text = text.removesuffix("%") if percent else text
-        return to_number(text, self._marks, self.sheet.delimiter) / scale
+            return cell if percent and isinstance(cell, Percent) else cell * size
+        if percent and text.endswith("%"):
+            return to_number(text[:-1], self._marks, self.sheet.delimiter) / 100
+        return to_number(text, self._marks, self.sheet.delimiter) * size
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -270,36 +357,3 @@ class InputTable:
     def _has_decimal_points(self) -> bool:
         has_comma = any("," in "".join(map(str, cells)) for cells in self._rows)
         return not has_comma and self.sheet.delimiter in (",", None)
-
-
-def _is_comment(cells: Cells) -> bool:
-    """`# 2` with values beside it is the name of a second unit."""
-    first = str(cells[0])
-    return first.startswith("# ") and not (first[2:].isdigit() and filled(cells) > 1)
-
-
-def _ends_in_total(rows: list[Cells]) -> bool:
-    """A row that is only named Total has several values, and none adds up its column."""
-    if len(rows) < 2:
-        return False
-    *above, last = rows
-    label = next(cell for cell in last if cell != "")
-    if column_key(label) not in ("total", "totals", "grandtotal", "sum"):
-        return False
-    is_sparse = filled(last) < min(3, *map(filled, above))
-    return is_sparse or any(map(_adds_up, last, zip_longest(*above, fillvalue="")))
-
-
-def _adds_up(total: Any, column: Sequence[Any]) -> bool:
-    return any(
-        math.isclose(
-            value, sum(readings(_text(cell)).get(mark, 0) for cell in column), rel_tol=0.01
-        )
-        for mark, value in readings(_text(total)).items()
-        if value
-    )
-
-
-def _text(cell: Any) -> str:
-    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " "))

@@ -13,6 +13,8 @@ from mechanisms.grid.network import Network
 from scenarios.case import Case, Series, TableSource
 from scenarios.readers.assembly import BUS_COLUMNS
 from scenarios.readers.candidates import NUMBER_COLUMNS, open_candidates
+from scenarios.readers.headings import exact_heading
+from scenarios.readers.layout import guarded
 from scenarios.readers.plain import MAX_STEPS, STEP_COLUMNS, TABLES
 
 # Written even when they hold only their default, since people look for them.
@@ -34,7 +36,7 @@ def plain_tables(case: Case) -> dict[str, pd.DataFrame]:
 
 
 def _series(series: Series, level: str, names: Names) -> pd.DataFrame:
-    headings = [f"{level} {name} (MW)" for name in names[series.rows]]
+    headings = [exact_heading(level, name) for name in names[series.rows]]
     table = pd.DataFrame(series.by_row(series.values), columns=headings)
     if series.first_year:
         hours = pd.date_range(str(series.first_year), periods=len(table), freq="h")
@@ -47,7 +49,7 @@ def _candidates(source: TableSource) -> pd.DataFrame:
     with open_candidates(source) as table:
         columns = {
             name: table.numbers(name, np.nan) if name in NUMBER_COLUMNS else table.text(name, "")
-            for name in table.columns
+            for name in dict.fromkeys(["kind", *table.columns])  # no kind passes for a comment
         }
     return pd.DataFrame(columns)
 
@@ -57,7 +59,7 @@ def _table(network: Network, name: str) -> pd.DataFrame:
     for spec in fields(table):
         values, default = getattr(table, spec.name), spec.metadata["default"]
         if spec.name == "name":
-            columns[TABLES[name][1]] = values
+            columns[TABLES[name][1]] = list(map(guarded, values))
         elif spec.name in BUS_COLUMNS:
             columns[spec.name] = network.buses.name[values]
         elif spec.name == "cost":

@@ -3,14 +3,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 import market_sim
 import scenarios
 from mechanisms.grid.costs import CostCurve
-from scenarios.case import Case
+from scenarios.case import Case, Series
+from scenarios.readers.assembly import Rows, assemble
 from scenarios.readers.candidates import read_candidates
 from scenarios.readers.cases import read_case
+from scenarios.readers.names import tidy
+from scenarios.readers.problems import Problems
 from scenarios.writers.cases import write_case
 from tests.networks import CASES, random_network, seeds, with_columns
 from tests.readers.support import assert_same_network, refusal
@@ -147,3 +151,52 @@ def test_check_refuses_what_would_be_lost_or_fail_later(table, expected, tmp_pat
 
 def test_a_table_with_an_unknown_name_is_mentioned(tmp_path):
     assert "demand 2030" in read_case(folder(tmp_path, **{"demand 2030": "mw\n1"})).notes[0]
+
+
+@pytest.mark.parametrize(
+    "buses",
+    [
+        "```csv\nbus\nNorth\nSouth\n```\n",
+        "Here are the buses:\n\n~~~\nbus,area\nNorth,1\nSouth,1\n~~~\nHope this helps!",
+        "bus\nNorth\nSouth\n```",
+        "```\n| bus | area |\n| :-- | ---: |\n| North | 1 |\n| South | 1 |\n```",
+        "| bus |\n| - |\n| North |\n| South |",
+    ],
+)
+def test_a_table_pasted_from_markdown(buses, tmp_path):
+    assert list(read_case(folder(tmp_path, Buses=buses)).network.buses.name) == ["North", "South"]
+
+
+NAME_PARTS = [
+    *("Total", "# ", "```", "---", "'", '"', "=", "- ", ": ", ",", ";", "|", "\t", "\n", "\r", " "),
+    *("\xa0", "\ufeff", "\0", "e\u0301", "x", "X", "1", ".0", "load ", " (MW)", "MW", "bus", "%"),
+    *("...", "#N/A", "_x000D_", "_x005F_", "x" * 300),
+]
+odd_names = st.lists(st.sampled_from(NAME_PARTS) | st.text(max_size=2), max_size=3).map("".join)
+
+
+@pytest.mark.parametrize("form", ["tables", "grid.xlsx", "grid.m"])
+@settings(max_examples=5)
+@given(names=st.lists(odd_names.filter(tidy), min_size=4, max_size=4, unique_by=tidy))
+@example(names=["# a", "Total", "'# a", "sum"])
+@example(names=["a\nb", " e\u0301\0", "x", "load x"])
+@example(names=["```", "_x000D_", "- a,b;c;d", "x" * 300])
+def test_whatever_names_are_written_are_read_back(form, names, tmp_path_factory):
+    def rows(names, **columns):
+        return Rows("typed", names, {"name": names} | columns)
+
+    ends, out = names[:2], tmp_path_factory.mktemp("names") / form
+    network, _ = assemble(
+        rows(ends, area=names[2]),
+        rows(ends, from_bus=ends, to_bus=ends[::-1], reactance=1, owner=names[3]),
+        rows(ends, bus=ends, max_mw=9, cost=[CostCurve((1,))] * 2, fuel=names[0], firm=names[1]),
+        rows(names[2:], bus=ends, mw=5),
+        100.0,
+        Problems(),
+    )
+    demand = Series(np.ones((24, 1)), np.arange(2), np.zeros(2, int), np.array([3.0, 4.0]))
+    write_case(Case(network, out, (), demand=demand), out)
+    case = read_case(out)
+    assert_same_network(case.network, network, skip=["holds_voltage"])
+    if form != "grid.m":
+        assert list(case.demand.by_row(case.demand.values)[0]) == [3, 4]

@@ -126,3 +126,35 @@ def test_an_unknown_name_is_refused(source, tmp_path):
     assert "row 1: there is no load 'twon'; did you mean 'town'?" in refusal(read_case, tmp_path)
     source.generators.loc["oil", "bus"] = ""
     assert "generator oil: there is no bus ''" in refusal(read_case, source)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (None, None),
+        (",timestep,objective", "{at},{time},{at}"),
+        (",snapshot,weightings", "{at},{time},{at}"),
+        (",snapshot", "{at},week 0{at}"),
+        (",snapshot", "{at},4000{at}"),
+    ],
+)
+def test_a_folder_reads_as_through_pypsas_own_loader(header, row, source, tmp_path):
+    source.add("Bus", "e", v_nom=110, country="DE")
+    source.add("Transformer", "ae", bus0="a", bus1="e", type="160 MVA 380/110 kV", tap_position=2)
+    source.add("StorageUnit", "dam", bus="a", p_nom=10)
+    source.add("Generator", ["# new", "Total"], bus="e", p_nom=1700, p_nom_extendable=[True, False])
+    source.export_to_csv_folder(tmp_path)
+    if header:
+        rows = [row.format(at=at, time=time) for at, time in enumerate(source.snapshots, 1)]
+        (tmp_path / "snapshots.csv").write_text("\n".join([header, *rows]))
+        (tmp_path / "network.csv").unlink()
+    with pytest.importorskip("pypsa").option_context("general.allow_network_requests", False):
+        case, expected = read_case(tmp_path), read_case(type(source)(tmp_path))
+    assert_same_network(case.network, expected.network)
+    assert set(case.notes) == set(expected.notes)
+    for ours, theirs in [
+        (case.demand, expected.demand),
+        (case.availability, expected.availability),
+    ]:
+        assert ours.first_year == theirs.first_year
+        np.testing.assert_allclose(ours.by_row(ours.values), theirs.by_row(theirs.values))

@@ -197,7 +197,7 @@ def test_long_form_with_remarks_and_a_name_in_two_spellings(read):
 
 
 def test_an_unknown_unit_is_named(read):
-    assert "the unit '$/GJ' is unknown" in refusal(read, day(**{"gas ($/GJ)": 3}), "fuel_price")
+    assert "the unit 'GJ' is unknown" in refusal(read, day(**{"gas (GJ)": 3}), "fuel_price")
 
 
 def test_mw_are_split_among_the_units_in_service(tmp_path):
@@ -212,3 +212,91 @@ def test_a_name_may_begin_with_a_sign(tmp_path):
     pd.DataFrame(day(**{"load -x": 7})).to_csv(tmp_path / "load.csv", index=False)
     series = read_series(tmp_path / "load.csv", network, "demand")
     assert list(series.by_row(series.values)[0]) == [200, 7, 300]
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit", "value"),
+    [("Load", "kW", 4e5), ("total", "[%]", 50), ("demand", "p.u.", 0.5), ("total_mw", "MW", 400)],
+)
+def test_a_row_of_units(heading, unit, value, read):
+    series = read({"time": ["UTC", *JULY], heading: [unit, *[value] * 24]})
+    np.testing.assert_allclose(total(series), 400)
+
+
+def test_a_row_of_units_in_long_form_and_for_prices(read):
+    series = read({"hour": ["h", *range(24)], "bus": ["", *"2" * 24], "mw": ["kW", *[7e3] * 24]})
+    assert list(series.by_row(series.values)[0]) == [7, 300, 300]
+    series = read({"gas": ["$/MWh", 20, *[30] * 23]}, "fuel_price")
+    assert list(series.values[:2, 0]) == [1, 1.5]
+
+
+HOURS_OF_A_DAY = [
+    [f"{hour % 12 or 12} {'AP'[hour // 12]}M" for hour in range(24)],
+    [f"{hour % 12 or 12}{'apa'[hour // 12]}m" for hour in range(1, 25)],
+    [f"{hour:02}00" for hour in range(1, 25)],
+    [f"{hour:02}00" for hour in range(24)],
+]
+
+
+@pytest.mark.parametrize("hours", HOURS_OF_A_DAY, ids=range(4))
+def test_hours_without_a_colon(hours, read):
+    for times in (
+        {"hour": hours},
+        {"date": "2028-07-15", "time": hours},
+        {"time": [f"7/15/2028 {hour}" for hour in hours]},
+        {
+            "year": 2028,
+            "month": "July",
+            "day": 15,
+            "hour": [hour.lstrip("0") or 0 for hour in hours],
+        },
+    ):
+        np.testing.assert_allclose(total(read(times | {"mw": MW[:24]}))[:24], MW[:24])
+
+
+@pytest.mark.parametrize(
+    ("year", "times"),
+    [
+        (2027, lambda t: {"Month": t.strftime("%b"), "Day": t.day, "Hour": t.hour + 1}),
+        (2028, lambda t: {"month": t.month, "day": t.day, "hour": t.hour}),
+        (2027, lambda t: {"day": t.day_of_year, "hour": t.hour}),
+        (2027, lambda t: {"Date/Time": (t + pd.Timedelta("1h")).strftime("%m/%d  %H:%M:%S")}),
+        (2028, lambda t: {"time": t.strftime("%b %d %H:%M")}),
+        (2027, lambda t: {"Datum": t.strftime("%d.%m. %H:%M")}),
+        (2027, lambda t: {"date": t.strftime("%d-%b"), "hour": t.hour}),
+    ],
+)
+def test_a_typical_year_has_dates_and_no_year(year, times, read):
+    hours = pd.date_range(str(year), str(year + 1), freq="h")[:-1]
+    series = read(times(hours) | {"mw": MW[: len(hours)]})
+    assert series.first_year is None
+    np.testing.assert_allclose(total(series), MW[: len(hours)])
+
+
+def test_months_and_days_without_a_year(read):
+    months = pd.date_range("2027", periods=12, freq="MS").month_name()
+    series = read({"month": months, "gas (factor)": range(1, 13)}, "fuel_price")
+    assert (len(series.values), *series.values[[743, 744, -1], 0]) == (8760, 1, 2, 12)
+    days = pd.date_range("2027", periods=365).strftime("%b %d")
+    np.testing.assert_allclose(total(read({"date": days, "mw": MW[:365]}))[::24], MW[:365])
+    gap = refusal(read, {"date": days.delete(9), "mw": 500})
+    assert "gap between 01-09 00:00 and 01-11 00:00" in gap
+    assert "'Mai' is not a month" in refusal(read, {"month": ["Apr", "Mai"], "mw": 500})
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"date": [f"Jan 0{day}" for day in range(1, 8)], "mw": 500}, "a day or a year"),
+        ({"hour": [*HOURS_OF_A_DAY[2][:23], "2375"], "mw": 500}, "'2375' is not a time"),
+        ({"hour": ["", *range(24)], "D2": ["MWh", *MW[:24]]}, "the unit 'MWh' is unknown"),
+    ],
+)
+def test_a_doubtful_time_or_unit_is_named(columns, expected, read):
+    assert expected in refusal(read, columns)
+
+
+def test_a_markdown_table_without_times(tmp_path):
+    (tmp_path / "day.csv").write_text("| D2 |\n|---|\n| kW |\n" + "| 7000 |\n" * 24)
+    series = read_series(tmp_path / "day.csv", NETWORK, "demand")
+    assert list(series.by_row(series.values)[0]) == [7, 300, 300]

@@ -135,4 +135,4 @@ def test_text_that_is_not_all_in_one_known_encoding(read, tmp_path):
 
 
 def test_a_percentage_is_not_taken_for_the_plain_column(read):
-    assert "no column 'annual_cost'" in refusal(read, "line,Annual cost (%)\nL5-1,12")
+    assert "cannot be read in '%'" in refusal(read, "line,Annual cost (%)\nL5-1,12")
