@@ -21,11 +21,12 @@ def description(file: Path) -> str:
 
 def find(source: str | Path, file_name: str = "scenario.toml") -> Path:
     """A user's file, or a folder that holds `file_name`, or else a bundled one of that name."""
-    path, known = Path(source), {k: v for k, v in bundled().items() if v.name == file_name}
-    if (path / file_name).is_file():
-        return path / file_name
-    if file_name == "scenario.toml":  # a lesson is a scenario too
-        known |= {k: v for k, v in bundled().items() if v.name == "lesson.toml"}
+    path = Path(source)
+    names = [file_name, "lesson.toml"] if file_name == "scenario.toml" else [file_name]
+    for name in names:  # a lesson is a scenario too
+        if (path / name).is_file():
+            return path / name
+    known = {key: file for key, file in bundled().items() if file.name in names}
     if str(source) in known and not path.is_file() and not _holds_tables(path):
         return known[str(source)]
     if not path.exists() and not path.suffix and path.name == str(source):

@@ -182,6 +182,8 @@ def test_a_copy_of_anything_bundled_is_valid(name, tmp_path):
     made = command("new", name, tmp_path / "mine")
     checked = command("check", made.out.split()[-1])
     assert (made.status, checked.status) == (0, 0), checked.err
+    by_folder = command("check", tmp_path / "mine")
+    assert by_folder.out.splitlines()[1:] == checked.out.splitlines()[1:]
     assert command("new", name, tmp_path / "mine").status == 2
 
 
