@@ -25,18 +25,22 @@ class Grouping:
     def __init__(self, group: Ints, size: int, weight: Floats | None = None) -> None:
         weight = np.ones(len(group)) if weight is None else weight
         self.group = group
-        self.matrix = sparse.csr_array(
-            (weight, (group, np.arange(len(group)))), shape=(size, len(group))
-        )
+        members = np.argsort(group, kind="stable")
+        starts = np.searchsorted(group, np.arange(size + 1), sorter=members)
+        self.matrix = sparse.csr_array((weight[members], members, starts), shape=(size, len(group)))
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """(members,) to (groups,), or (hours, members) to (hours, groups)."""
         return (self.matrix @ values.T).T
 
 
+def shared_grouping(group: Ints, size: int) -> Grouping:
+    """For a grouping that is met again every day, or on every version of a network."""
+    return _grouping(group.astype(np.intp, copy=False).tobytes(), size)
+
+
 def sum_by(group: Ints, size: int, values: Floats) -> Floats:
-    """`Grouping(group, size).sum(values)`, for a grouping that is met again every day."""
-    return _grouping(group.astype(np.intp, copy=False).tobytes(), size).sum(values)
+    return shared_grouping(group, size).sum(values)
 
 
 @lru_cache(maxsize=32)

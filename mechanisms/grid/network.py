@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names
+from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names, shared_grouping
 from mechanisms.grid.table import Table, column
 
 
@@ -118,7 +118,7 @@ class Network:
 
     @cached_property
     def users_by_bus(self) -> Grouping:
-        return Grouping(self.user_bus, len(self.buses))
+        return shared_grouping(self.user_bus, len(self.buses))
 
     @cached_property
     def generators_by_bus(self) -> Grouping:

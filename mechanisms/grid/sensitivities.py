@@ -88,12 +88,6 @@ class Sensitivities:
         return self.rows(np.arange(len(self.mw_per_radian)))
 
 
-@lru_cache(maxsize=2)
-def shared_sensitivities(network: Network) -> Sensitivities:
-    """For the several steps that each need those of the same network, one after another."""
-    return Sensitivities(network)
-
-
 def _reactance(network: Network) -> Floats:
     lines = network.lines
     if (shorted := lines.in_service & (lines.reactance == 0)).any():

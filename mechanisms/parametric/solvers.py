@@ -47,11 +47,10 @@ class WarmModel:
         self.highs.changeColsCost(len(self._columns), self._columns, program.price)
         if len(program.low) > len(self._rows):
             new = slice(len(self._rows), None)
-            rows = sparse.csr_array(program.matrix[new])
-            bounds = program.low[new], program.high[new]
-            self.highs.addRows(
-                rows.shape[0], *bounds, rows.nnz, rows.indptr, rows.indices, rows.data
-            )
+            matrix, bounds = program.matrix[new], (program.low[new], program.high[new])
+            row, column = matrix.nonzero()
+            starts = row.searchsorted(np.arange(len(matrix)))
+            self.highs.addRows(len(matrix), *bounds, len(row), starts, column, matrix[row, column])
             self._rows = np.arange(len(program.low), dtype=np.int32)
 
     def run(self, offset: Floats, width: Floats) -> highspy.HighsModelStatus:

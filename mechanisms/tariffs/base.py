@@ -10,7 +10,7 @@ from mechanisms.arrays import Bools, Floats, Ints, Names, ratio
 from mechanisms.errors import InputError, listing
 from mechanisms.grid.line_costs import capacity_mw
 from mechanisms.grid.network import Network
-from mechanisms.grid.sensitivities import Sensitivities, shared_sensitivities
+from mechanisms.grid.sensitivities import Sensitivities
 from mechanisms.tariffs.options import TariffOptions
 from mechanisms.tariffs.result import Tariffs
 
@@ -108,7 +108,7 @@ class TariffBase:
 
     @cached_property
     def sensitivities(self) -> Sensitivities:
-        return shared_sensitivities(self.network)
+        return Sensitivities(self.network)
 
     @cached_property
     def user_island(self) -> Ints:
