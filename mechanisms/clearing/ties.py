@@ -35,11 +35,14 @@ class Ties:
         """
         if not len(self.columns):
             return point.x
-        columns, x = self.columns, point.x.copy()
-        reduced = program.price[columns] + point.multiplier @ program.matrix[:, columns]
+        reduced = program.price[self.columns] + point.multiplier @ program.matrix[:, self.columns]
         marginal = np.abs(reduced) <= PRICE_TOLERANCE
+        if (ever := marginal.any(axis=0)).sum() < 2:
+            return point.x
+        columns, marginal, members = self.columns[ever], marginal[:, ever], self.members[ever]
+        x = point.x.copy()
         room, taken = width[:, columns] * marginal, x[:, columns] * marginal
-        move = room * (ratio(taken @ self.members, room @ self.members) @ self.members.T) - taken
+        move = room * (ratio(taken @ members, room @ members) @ members.T) - taken
         activity = x @ program.matrix.T + offset
         allowed = program.allows(activity + move @ program.matrix[:, columns].T)
         x[:, columns] += move * allowed[:, None]
