@@ -1,9 +1,9 @@
 """Many players bid at once on loopback: is any bid lost, and how soon do results reach them?
 
-python -m benchmarks.game [--players 200] [--rounds 3] [--pause 1] [LESSON ...]
+python -m benchmarks.game [--players 200] [--rounds 3] [--pause 0] [LESSON ...]
 
 Each player holds a long poll open, as a phone does. The server works on the bids during the pause
-before the close, so `--pause 0` is the hardest case. It is killed after the last bids are
+before the close, so the default is the hardest case. It is killed after the last bids are
 acknowledged, and those are then looked for in its file. Exits with 1 if a target is missed.
 """
 
@@ -134,7 +134,7 @@ def main() -> None:
     parser.add_argument("lessons", nargs="*", default=["congestion"])
     parser.add_argument("--players", type=int, default=200)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--pause", type=float, default=1.0, help="seconds from last bid to close")
+    parser.add_argument("--pause", type=float, default=0.0, help="seconds from last bid to close")
     given = parser.parse_args()
     print("| lesson | players | markets | bids lost | all bids, s | results, s | server CPU, s |")
     print("| --- " * 7 + "|")
