@@ -144,10 +144,7 @@ class _Drawing:
             "mode": "markers+text" if count <= 40 or holds_name else "markers",
             "text": [style.label(name) for name in self.at.index],
             "textposition": "middle center" if is_short else "bottom center",
-            "textfont": {
-                "size": 12 if count <= 20 else 9,
-                "shadow": _HALO,
-            },
+            "textfont": {"size": 12 if count <= 20 else 9, "color": "black", "shadow": _HALO},
             "marker": {
                 "size": 30 if count <= 20 else size,
                 "colorscale": _PRICES,
