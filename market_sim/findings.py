@@ -179,7 +179,7 @@ def _declined(run: Result) -> str:
 def _plants(run: Result) -> str:
     built, last = run.plants[run.plants.built], run.years.year.max()
     named = [
-        f"{plant.plant} ({'due ' * (plant.in_service > last)}in {plant.in_service})"
+        f"{plant.plant} ({'due in' if plant.in_service > last else 'in'} {plant.in_service})"
         for plant in built.itertuples()
     ]
     return f"Investors chose {joined(named, most=6)}." if named else ""

@@ -59,6 +59,12 @@ def test_the_markup_is_a_share_of_all_revenue_and_not_a_mean_of_shares():
     assert "45% lower" in said(years=years(lerner=[0.5, 0.0]), firms=firms)["Conduct"]
 
 
+def test_plants_are_named_with_the_year_in_which_they_open():
+    plants = {"plant": ["Wind", "Sun"], "built": [True, True], "in_service": [2031, 2032]}
+    text = said(years=years(price=[1.0, 1.0]), plants=plants)["Built"]
+    assert text.endswith("Investors chose Wind (in 2031) and Sun (due in 2032).")
+
+
 def test_a_loss_is_told_where_the_optimal_plan_builds_nothing():
     table = years(expansion_gain=[-1e6], optimal_gain=[0.0], share_of_optimal=[float("nan")])
     assert "worse than building nothing" in said(years=table)["Conduct"]
