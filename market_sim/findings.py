@@ -3,9 +3,8 @@
 import pandas as pd
 
 from market_sim.result import Result
-from market_sim.wording import amount, capitalised, counted, joined, percent
+from market_sim.wording import CENT, amount, capitalised, counted, joined, percent
 
-CENT = 0.005  # a smaller sum of money is shown as none
 NAMED = 3  # the most lines or buses that a sentence names
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
+CENT = 0.005  # the least amount that shows
+
 
 def amount(value: float) -> str:
     """Three or four digits and a word, as in "12.5 million"."""
     for size, word in (1e12, "trillion"), (1e9, "billion"), (1e6, "million"):
         if abs(value) >= 0.99995 * size:
             return f"{value / size:,.{2 if abs(value) < 9.995 * size else 1}f} {word}"
-    return f"{value:z.2f}" if 0.005 <= abs(value) < 99.995 else f"{value:z,.0f}"
+    return f"{value:z.2f}" if CENT <= abs(value) < 99.995 else f"{value:z,.0f}"
 
 
 def percent(share: float) -> str:

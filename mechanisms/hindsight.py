@@ -1,13 +1,14 @@
 """What a firm would have earned on a day at other prices, with all other orders the same."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mechanisms.arrays import Floats, Ints
 from mechanisms.clearing.cleared import Cleared
+from mechanisms.clearing.conditions import OrderSheet
 from mechanisms.clearing.orders import Orders
 from mechanisms.metering import MarketDay
 
@@ -44,12 +45,12 @@ class Hindsight:
         return self._trials[0].profit
 
     def _offered_at(self, price: Floats) -> Orders:
-        offered = self.day.offered
-        prices = offered.steps.price.copy()
-        if price.ndim > prices.ndim:
-            prices = np.tile(prices, (len(offered), 1))
-        prices[..., self.steps] = price
-        return replace(offered, steps=replace(offered.steps, price=prices))
+        offered, everything = self.day.offered, slice(None)
+        sheet = OrderSheet(offered)
+        sheet.fix(everything, offered.fixed_mw)
+        sheet.price(everything, offered.steps.price)
+        sheet.price(self.steps, price)
+        return sheet.orders()
 
     def _trial(self, day: MarketDay) -> _Trial:
         cleared, offers, own = day.cleared, day.offered.steps, self.steps

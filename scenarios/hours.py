@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mechanisms.arrays import Floats, Ints
 from scenarios import profiles
@@ -57,6 +58,11 @@ class YearHours:
     def total_demand_mw(self) -> Floats:
         """(hours,)"""
         return self._demand.total()
+
+    def at_load_levels(self, levels: ArrayLike) -> Ints:
+        """The hours at these quantiles of demand; 1 is the peak."""
+        by_demand = np.argsort(self.total_demand_mw, kind="stable")
+        return by_demand[np.round(np.multiply(levels, self.count - 1)).astype(int)]
 
     def net_demand_mw(self, in_service: np.ndarray) -> Floats:
         """Demand less all that is available, which orders hours by tightness: (hours,)."""

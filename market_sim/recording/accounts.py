@@ -128,7 +128,7 @@ class Accounts:
     @cached_property
     def surplus(self) -> Floats:
         """Each user's value and income, less all that it paid."""
-        return self.readings.value + self.cast.ledger.received()[: len(self.readings.mwh)]
+        return self.readings.value + self._user_income()
 
     def welfare(self) -> Columns:
         revenue, units = self.income("fee", "rent"), self.surplus[self.units].sum()

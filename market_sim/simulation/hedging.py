@@ -57,8 +57,7 @@ def _contracted_mw(world: World, forecast: YearHours) -> Floats | None:
     network, contracts = world.grid.network, world.scenario.contracts
     if not contracts:
         return None
-    by_demand = np.argsort(forecast.total_demand_mw)
-    hours = by_demand[np.linspace(0, len(by_demand) - 1, _RESERVED_HOURS).astype(int)]
+    hours = forecast.at_load_levels(np.linspace(0, 1, _RESERVED_HOURS))
     conditions = world.conditions(forecast, hours)
     orders = conditions.truthful_orders(network.generators.in_service)
     leg_mw = contracts.schedule(network, conditions.demand_mw, orders).leg_mw

@@ -60,8 +60,7 @@ def tariff_review(world: World, cast: Cast, grid: Grid, forecast: YearHours) -> 
     keys = world.scenario.settings.tariffs
     weights = None if keys.weights is None else tuple(keys.weights)
     rules = TariffRules(tariff_options(world.scenario.settings), keys.dispatch, weights)
-    by_demand = np.argsort(forecast.total_demand_mw, kind="stable")
-    hours = by_demand[np.round(np.array(keys.load_levels) * (forecast.count - 1)).astype(int)]
+    hours = forecast.at_load_levels(keys.load_levels)
     line_cost = cast.finance.line_costs(
         grid, forecast.year, _paid_by_fees(world, cast, forecast.year)
     )

@@ -6,8 +6,9 @@ import numpy as np
 
 from market_sim.classroom.play.forms import users_of
 from market_sim.classroom.play.rounds import Played
-from market_sim.classroom.play.words import CENT, figure, megawatts, money
+from market_sim.classroom.play.words import figure, megawatts, money
 from market_sim.classroom.seats import Seat
+from market_sim.wording import CENT
 from mechanisms.clearing.edges import NOTHING_MW
 from mechanisms.clearing.orders import SELL
 from mechanisms.contracts import ContractDay

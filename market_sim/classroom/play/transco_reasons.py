@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from market_sim.classroom.play.rounds import Played
-from market_sim.classroom.play.words import CENT, figure, megawatts, money
+from market_sim.classroom.play.words import figure, megawatts, money
 from market_sim.classroom.seats import Seat
+from market_sim.wording import CENT
 
 
 def transco_reasons(played: Played, seat: Seat) -> list[str]:

@@ -1,7 +1,5 @@
 """Numbers as they are written for players."""
 
-CENT = 0.005  # the least amount that shows
-
 
 def figure(value: float) -> str:
     """At most two decimals, and none that are zero."""
