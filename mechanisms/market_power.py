@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mechanisms.arrays import Floats, ratio
+from mechanisms.arrays import Floats, Ints, ratio
 
 
-def lerner_index(revenue: Floats, competitive_revenue: Floats) -> Floats:
+def lerner_index(revenue: Floats | float, competitive_revenue: Floats | float) -> Floats:
     """The share of revenue that would go if the same MWh were paid the truthful market's prices."""
     return ratio(revenue - competitive_revenue, revenue)
 
@@ -16,7 +16,7 @@ def concentration(amounts: Floats) -> float:
     return float(np.square(100 * ratio(amounts, amounts.sum())).sum())
 
 
-def pivotal_hours(firm_capacity_mw: Floats, demand_mw: Floats) -> Floats:
+def pivotal_hours(firm_capacity_mw: Floats, demand_mw: Floats) -> Ints:
     """For each firm, the hours in which the others cannot meet demand, whatever the lines allow.
 
     Takes (hours, firms) and (hours,).

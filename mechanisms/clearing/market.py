@@ -109,6 +109,6 @@ class Market:
 
 def _with_steps(user_mw: Floats, steps: Steps, accepted_mw: Floats) -> Floats:
     """Only the first users have steps where no load bids, and the rest are left alone."""
-    traders, user_mw = steps.user.max(initial=0) + 1, user_mw.copy()
+    traders, user_mw = int(steps.user.max(initial=0)) + 1, user_mw.copy()
     user_mw[:, :traders] += sum_by(steps.user, traders, accepted_mw * steps.side)
     return user_mw

@@ -83,7 +83,7 @@ def _when(is_so: Bools) -> str:
 def _largest(names: Names, mw: Floats) -> str:
     """The columns of (hours, names) that are not zero, largest first, with their amounts."""
     total, unit = mw.sum(axis=0), "MW" if len(mw) == 1 else "MWh"
-    shown = sorted(np.flatnonzero(total > 0), key=lambda at: (-round(total[at], 6), names[at]))
+    shown = sorted(np.flatnonzero(total > 0), key=lambda at: (-total[at].round(6), names[at]))
     return listing(f"{names[at]} {total[at]:,.3f} {unit}" for at in shown if total[at] > _SHOWN_MW)
 
 

@@ -186,7 +186,7 @@ def _time_of_day(table: InputTable, column: str, days: Ints) -> Ints:
         table.reject([bool(rest) for rest, *_ in parts], column, "is not a time such as 14:30")
         return _standard_time(np.array([part[1:] for part in parts]))
     count = _whole(table, column, 0, 10**7)
-    count -= min(count.min(), 1)
+    count -= min(int(count.min()), 1)
     if count.max() > DAY:  # it runs on through the year
         is_by_year = column == "hour" and (np.diff(np.unique(days)) >= 365 * DAY).all()
         return (count if is_by_year else count % 24) * HOUR
