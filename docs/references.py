@@ -38,7 +38,7 @@ def _command(name: str, command: Any) -> Iterator[str]:
     """From the parameters themselves, since Typer's own layout changes with its version."""
     arguments = [each for each in command.params if each.param_type_name == "argument"]
     usage = " ".join(["market-sim", name, *map(_spelling, arguments)])
-    usage += " [OPTIONS]" * (len(command.params) > len(arguments))
+    usage += " [OPTIONS]" if len(command.params) > len(arguments) else ""
     yield f"## {name}\n\n{' '.join(command.help.split())}\n\n```text\n{usage}\n```\n"
     if command.params:
         rows = ((f"`{_spelling(each)}`", _meaning(each)) for each in command.params)

@@ -153,7 +153,11 @@ def _auction(run: Result) -> str:
     if not share.any():
         return "The transactions never needed relief."
     overall = 1 - run.auctions.uncongested_hours.sum() / run.years.hours.sum()
-    worst = f", and most often in {share.idxmax()} ({percent(share.max())})" * (share.nunique() > 1)
+    worst = (
+        f", and most often in {share.idxmax()} ({percent(share.max())})"
+        if share.nunique() > 1
+        else ""
+    )
     cost, charges = map(Money.of(run), run.auctions[["relief_cost", "usage_charges"]].sum())
     return (
         f"Transactions needed relief in {percent(overall)} of hours{worst}. "
@@ -213,7 +217,8 @@ def _payers(run: Result) -> str:
     if run.transcos.fee.sum() < 0:
         return f"{text}, since the Transcos' allowed revenue was negative."
     most = _largest(by_user)
-    return f"{text}; {joined(most)} paid most, {money(by_user.max())}{' each' * (len(most) > 1)}."
+    each = " each" if len(most) > 1 else ""
+    return f"{text}; {joined(most)} paid most, {money(by_user.max())}{each}."
 
 
 def _paid(who: str, total: float, money: Money) -> str:

@@ -37,7 +37,7 @@ class Money:
     def marked(self, figure: str) -> str:
         """The symbol goes after any sign, and a space parts letters from digits."""
         digits = figure.lstrip("+-")
-        space = " " * self.symbol[-1:].isalpha()
+        space = " " if self.symbol[-1:].isalpha() else ""
         return f"{figure.removesuffix(digits)}{self.symbol}{space}{digits}"
 
     def unit(self, per: str = "") -> str:

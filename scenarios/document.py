@@ -71,7 +71,8 @@ class Document:
         lines = dict(self._key_lines())
         known = (key[:size] for size in range(len(key), 0, -1) if key[:size] in lines)
         line = lines.get(next(known, ()))
-        return self.path, (f"line {line}, " if line else "") + f"key {quoted(dotted)}" * bool(key)
+        place = f"key {quoted(dotted)}" if key else ""
+        return self.path, f"line {line}, {place}" if line else place
 
     @contextmanager
     def blaming(self, key: Key, problems: Problems) -> Iterator[None]:

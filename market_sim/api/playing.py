@@ -121,7 +121,7 @@ def _name(lesson: str | Path) -> str:
 def _file(
     name: str, file: str | Path | None, solo: bool, new: bool = False, must_exist: bool = False
 ) -> Path:
-    path = default_file(name + "-solo" * solo, new) if file is None else Path(file)
+    path = default_file(name + ("-solo" if solo else ""), new) if file is None else Path(file)
     if new and path.exists():
         raise InputError("this already exists; a new game needs another --file", path)
     if must_exist and not path.exists():

@@ -69,7 +69,9 @@ def export(
     is_workbook = out.suffix.lower() == ".xlsx"
     if hourly and not set(HOURLY_TABLES) & set(results.tables):
         cause = "it has no hourly tables; a run keeps them with results.hourly = true"
-        raise InputError(cause + ", in a study under runs/" * ("runs" in results.tables), folder)
+        if "runs" in results.tables:
+            cause += ", in a study under runs/"
+        raise InputError(cause, folder)
     format = format or ("xlsx" if is_workbook else "csv")
     if format not in _FORMATS:
         raise InputError(f"unknown format '{format}'; {suggestion(format, _FORMATS)}")

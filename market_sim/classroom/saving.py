@@ -20,7 +20,7 @@ def default_file(name: str, new: bool) -> Path:
     """`results/NAME.sqlite`, then `NAME-2.sqlite`, and so on: the last one used, or the next."""
 
     def numbered(number: int) -> Path:
-        return Path("results", f"{name}{f'-{number}' * (number > 1)}.sqlite")
+        return Path("results", f"{name}-{number}.sqlite" if number > 1 else f"{name}.sqlite")
 
     used = len(list(takewhile(Path.exists, map(numbered, count(1)))))
     return numbered(used + 1 if new else max(used, 1))

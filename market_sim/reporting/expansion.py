@@ -178,7 +178,9 @@ def _beneficiary_listing(run: Result) -> Listing | None:
             "Charge a year": shown.charge.map(Money.of(run)),
         }
     )
-    caption = f"These are the largest {MAX_LISTED} of {len(rows):,}." * (len(rows) > MAX_LISTED)
+    caption = (
+        f"These are the largest {MAX_LISTED} of {len(rows):,}." if len(rows) > MAX_LISTED else ""
+    )
     return Listing("Beneficiaries of each project", table, caption, is_folded=True)
 
 

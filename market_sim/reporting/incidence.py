@@ -135,7 +135,7 @@ def by_user(
 
 def _shifts(paid: pd.Series, change: pd.DataFrame, billed: str, money: Money) -> Listing:
     def extreme(own: pd.Series, user: str) -> str:
-        return f"{user}: {'+' * bool(own[user] > 0)}{money(own[user])}"
+        return f"{user}: {'+' if own[user] > 0 else ''}{money(own[user])}"
 
     revenue = abs(paid.sum())
     rows = [

@@ -102,7 +102,7 @@ def network_map(run: Result, layout: BusLayout) -> Chart:
 
 def _caption(is_geographic: bool, is_secure: bool) -> str:
     where = "at the case's coordinates" if is_geographic else "by their connections"
-    secure = " A binding post-contingency limit also counts as congestion." * is_secure
+    secure = " A binding post-contingency limit also counts as congestion." if is_secure else ""
     return (
         "Colour is each bus's average LMP in the year: red is above the median bus, and "
         f"blue below. Buses are placed {where}.{secure} Point at a congested line for its "

@@ -197,9 +197,9 @@ def _differences(study: Result) -> Listing | None:
     if found.empty:
         return None
     cells = [
-        "+" * bool(row.difference > 0)
+        ("+" if row.difference > 0 else "")
         + _cell(study, row.measure, row.difference, row.high)
-        + " *" * bool(row.is_clear)
+        + (" *" if row.is_clear else "")
         for row in found.itertuples()
     ]
     title = f"Differences from '{study.summary['baseline']}', paired by seed"

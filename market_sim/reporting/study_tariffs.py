@@ -23,7 +23,7 @@ def tariff_sections(study: Result) -> list[ReportSection]:
     parts = [part for at, each in enumerate(sets.items()) for part in _comparison(at, *each)]
     conditions, own = next(iter(sets.items()))
     ranges, money = contender_ranges(own), Money.of(study)
-    where = f", with {conditions}" * bool(conditions)
+    where = f", with {conditions}" if conditions else ""
     spreads = [_spread(side, ranges, money) for side in SIDES]
     return [
         ReportSection("Tariff risk", parts),
@@ -38,8 +38,8 @@ def _comparison(at: int, conditions: str, study: Result) -> list[Chart | Listing
     if rows.seed.nunique() > 1:
         note = f"Marks are means over the futures, with confidence intervals. {note}"
     for number, (side, table) in enumerate(study_standings(study).items()):
-        whose = f"{side.capitalize()}s" + f", with {conditions}" * bool(conditions)
-        name = "volatility" + "_generators" * bool(number) + f"_{at + 1}" * bool(at)
+        whose = f"{side.capitalize()}s" + (f", with {conditions}" if conditions else "")
+        name = "volatility" + ("_generators" if number else "") + (f"_{at + 1}" if at else "")
         if at < MAX_CHARTED_CONDITIONS:
             parts.append(trade_off_chart(name, whose, table, note))
         parts.append(measures_listing(whose, table, Money.of(study), is_folded=at > 0))
@@ -59,7 +59,7 @@ def _spread(side: str, ranges: pd.DataFrame, money: Money) -> Chart | None:
         "How far apart a user's P10 and P90 rates are over the futures, for the median user. "
         "Unlike volatility, this includes the movement that all users share."
     )
-    name = "tariff_ranges" + "_generators" * (side == "generator")
+    name = "tariff_ranges" + ("_generators" if side == "generator" else "")
     title = f"{side.capitalize()}s: the range of rates"
     return Chart(name, title, caption, drawn.update_layout(showlegend=True))
 

@@ -50,7 +50,7 @@ def _comparison(run: Result) -> list[Chart | Listing | None]:
         return [unweighted_chart(run), unweighted_listing(run)]
     parts: list[Chart | Listing | None] = []
     for at, (side, table) in enumerate(run_standings(run).items()):
-        whose, name = f"{side.capitalize()}s", "volatility" + "_generators" * bool(at)
+        whose, name = f"{side.capitalize()}s", "volatility" + ("_generators" if at else "")
         parts.append(trade_off_chart(name, whose, table, run_dispatch_note(run)))
         parts.append(measures_listing(whose, table, Money.of(run)))
     return parts

@@ -48,7 +48,7 @@ def trade_off_chart(name: str, whose: str, standings: pd.DataFrame, note: str) -
 
 
 def _mark(at: int, method: str, point: pd.Series) -> go.Scatter:
-    symbol = style.SYMBOLS[at % len(style.SYMBOLS)] + "-open" * (not point.is_unbeaten)
+    symbol = style.SYMBOLS[at % len(style.SYMBOLS)] + ("" if point.is_unbeaten else "-open")
     edge = 0 if point.is_unbeaten else 2
     return go.Scatter(
         x=[point.signal_error],

@@ -56,9 +56,13 @@ def _largest_change(
         return {"change": f"{text} The command market-sim explain gives its causes."}
     steps = largest_steps(causes.set_index("cause").change)
     return {
-        "change": f"{text} Its causes{' are estimated as' * bool(causes.standard_error.any())}:",
+        "change": f"{text} Its causes{' are estimated as' if causes.standard_error.any() else ''}:",
         "causes": [
-            [cause, "+" * bool(step > 0) + money(step), round(step / (steps.abs().max() or 1.0), 3)]
+            [
+                cause,
+                ("+" if step > 0 else "") + money(step),
+                round(step / (steps.abs().max() or 1.0), 3),
+            ]
             for cause, step in steps.items()
         ],
     }
@@ -75,7 +79,9 @@ def study_search(ranges: pd.DataFrame, money: Money) -> UserSearch | None:
     # One that is in every future comes first, since the others' ranges rest on fewer.
     users = users.assign(width=width).sort_values(["count", "width"], ascending=False)
     about = {
-        name: f"A {side}" + f", connected in up to {count:,} of the futures" * (count < most) + "."
+        name: f"A {side}"
+        + (f", connected in up to {count:,} of the futures" if count < most else "")
+        + "."
         for name, side, count, _ in users.itertuples()
     }
     return _search(ranges, ["p50", "p10", "p90"] if most > 1 else ["p50"], about, money)

@@ -49,13 +49,15 @@ def _cover(results: Result, function: str, scope: str) -> Cover:
         said, sets = findings(results), {"": run_standings(results)}
     money = Money.of(results)
     tables = [
-        _measures(f"{side.capitalize()}s" + f", with {conditions}" * bool(conditions), table, money)
+        _measures(
+            f"{side.capitalize()}s" + (f", with {conditions}" if conditions else ""), table, money
+        )
         for conditions, sides in sets.items()
         for side, table in sides.items()
     ]
     warnings = [note for note in results.notes if note.startswith("WARNING")]
     if warnings:
-        more = f" The sheet notes has all {len(warnings):,}." * (len(warnings) > 1)
+        more = f" The sheet notes has all {len(warnings):,}." if len(warnings) > 1 else ""
         said["Warning"] = warnings[0].removeprefix("WARNING: ") + more
     return Cover(
         results.summary["name"], {"Scope": scope} | said, tables, DEFINITIONS * bool(tables)

@@ -67,9 +67,9 @@ def _conditions(study: Result, count: int) -> str:
         f"The study has {study.policies.conditions.nunique():,} sets of conditions, which no "
         "regulator chooses. Policies are compared only within a set."
     )
-    return text + f" The tables have those after the first {MAX_CONDITIONS}." * (
-        count > MAX_CONDITIONS
-    )
+    if count > MAX_CONDITIONS:
+        text += f" The tables have those after the first {MAX_CONDITIONS}."
+    return text
 
 
 def _comparisons(study: Result) -> dict[str, str]:
@@ -129,7 +129,7 @@ def _change(row: Any) -> str:
     """Both figures in one unit, as in "+1.69 ± 0.09 million"."""
     half = row.high - row.difference
     figures = [row.difference, half] if half > 0 else [row.difference]
-    sign = "+" * bool(row.difference > 0)
+    sign = "+" if row.difference > 0 else ""
     if max(map(abs, figures)) < 1e5:
         return sign + " ± ".join(map(amount, figures))
     return sign + " ± ".join(f"{figure / 1e6:z,.2f}" for figure in figures) + " million"
@@ -154,7 +154,11 @@ def _gainers(study: Result, differs: list[str]) -> str:
     if not moved or len(against_baseline(study, "welfare")) < 2:
         return ""
     said = " ".join(filter(None, (_best_and_worst(study, measure) for measure in moved)))
-    scope = "This is for the policies with the baseline's price cap. " * varies_price_cap(study)
+    scope = (
+        "This is for the policies with the baseline's price cap. "
+        if varies_price_cap(study)
+        else ""
+    )
     return scope + (said or "These seeds show no group clearly gaining or losing.")
 
 
@@ -163,7 +167,7 @@ def _best_and_worst(study: Result, measure: str) -> str:
     if not (best and worst) or worst.policies[0] in best.policies:
         return ""
     behind = [policy for policy in worst.policies if policy not in best.policies]
-    about = "up to " * (len(best.policies + behind) > 2)
+    about = "up to " if len(best.policies + behind) > 2 else ""
     return (
         f"{capitalised(GROUPS[measure])} do best under {either(best.policies)} and worst under "
         f"{either(behind)}, {about}{Money.of(study)(best.margin - worst.margin)} a year apart."

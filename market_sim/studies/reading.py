@@ -112,13 +112,12 @@ def gathered(notes: list[tuple[str, str]], policies: int) -> Iterator[str]:
         alike[re.sub(r"\d[\d,. -]*", "0", note)].append((policy, note))
     for found in alike.values():
         about, texts = (list(dict.fromkeys(column)) for column in zip(*found, strict=True))
-        under = f" This concerns {listing(map(quoted, about), max_names=8)}." * (
-            len(about) < policies
-        )
-        more = f" These figures are from one run of {quoted(about[0])}, and vary." * (
-            len(texts) > 1
-        )
-        yield texts[0] + under + more
+        note = texts[0]
+        if len(about) < policies:
+            note += f" This concerns {listing(map(quoted, about), max_names=8)}."
+        if len(texts) > 1:
+            note += f" These figures are from one run of {quoted(about[0])}, and vary."
+        yield note
 
 
 def _stacked(folder: Path, done: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -137,5 +137,7 @@ def _full_branches(cleared: Cleared, link_price: Floats, hour: int, is_here: Boo
         "link": links.name[is_here[links.from_bus] & (link_price != 0)],
     }
     count = sum(map(len, full.values()))
-    named = (f"{kind}{'s' * (len(n) > 1)} {listing(n)}" for kind, n in full.items() if len(n))
+    named = (
+        f"{kind}{'s' if len(n) > 1 else ''} {listing(n)}" for kind, n in full.items() if len(n)
+    )
     return f"{' and '.join(named)} {'is' if count == 1 else 'are'} full" if count else ""

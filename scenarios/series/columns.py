@@ -172,7 +172,9 @@ class ColumnChoice:
         else:
             chosen = self._unaided()
             if unused := [heading for heading in columns.others if heading not in chosen]:
-                read = f"The column {quoted(chosen[0])} is read. " * (chosen != columns.values)
+                read = (
+                    f"The column {quoted(chosen[0])} is read. " if chosen != columns.values else ""
+                )
                 table.notes += (
                     f"{read}These columns of {table.title} are not used: {listing(unused)}.",
                 )

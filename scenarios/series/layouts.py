@@ -84,7 +84,9 @@ def find_heading(wanted: str, headings: list[str]) -> str | None:
 def no_such_column(wanted: str, headings: list[str], table: InputTable) -> InputError:
     cause = f"there is no column {quoted(wanted, 100)}; the columns are {all_quoted(headings)}"
     hint = suggestion(wanted[:200], [heading[:200] for heading in headings[:1000]])
-    return InputError(cause + f"; {hint}" * hint.endswith("?"), table.path, table.header_place)
+    if hint.endswith("?"):
+        cause += f"; {hint}"
+    return InputError(cause, table.path, table.header_place)
 
 
 def all_quoted(names: list[str]) -> str:

@@ -130,7 +130,8 @@ class TraderForms:
         return f"In transaction {name} you {verb} {megawatts(abs(mw))} at {price}."
 
     def _adjustments(self, user: int, leg: int) -> list[Field]:
-        sheet, within = self._sheet, f" in {self._transaction(leg)}" * (len(self._legs(user)) > 1)
+        sheet = self._sheet
+        within = f" in {self._transaction(leg)}" if len(self._legs(user)) > 1 else ""
         true = float(sheet.up_price[leg])
         up_mw, down_mw = sheet.up_mw[0, leg], sheet.down_mw[0, leg]
         if user >= len(self.network.generators):
