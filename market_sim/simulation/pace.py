@@ -44,6 +44,7 @@ def quicker_settings(scenario: Scenario) -> list[str]:
     keys = scenario.settings
     market, expansion = keys.market, keys.expansion
     strategies = {keys.generators.strategy, *keys.generators.strategies.values()}
+    regimes = {keys.transcos.regime, *keys.transcos.regimes.values()}
     options = [
         (market.commitment is True, "market.commitment=relaxed, or a larger market.mip_gap"),
         (keys.links_hours and market.lookahead_hours > 6, "fewer market.lookahead_hours"),
@@ -53,10 +54,7 @@ def quicker_settings(scenario: Scenario) -> list[str]:
         (market.losses, "market.losses=false"),
         ("best-response" in strategies, "a larger generators.revision_days"),
         (expansion.horizon > 1, "a shorter expansion.horizon"),
-        (
-            keys.transcos.regime != "fixed" and bool(keys.transcos.withholding),
-            "transcos.withholding=[]",
-        ),
+        (regimes != {"fixed"} and bool(keys.transcos.withholding), "transcos.withholding=[]"),
         (expansion.planner in ("optimal", "benefit"), "expansion.planner=surplus"),
         (expansion.yardstick, "expansion.yardstick=false"),
         (bool(keys.results.exchanges), "results.exchanges=false"),

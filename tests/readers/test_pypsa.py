@@ -63,6 +63,17 @@ def test_cost_and_prices_equal_pypsas_in_every_snapshot(source):
     assert total == pytest.approx(source.objective, rel=1e-9)
 
 
+@pytest.mark.parametrize(("release", "warnings"), [("1.2.4", 1), ("1.3.0", 0)])
+def test_a_phase_shift_warns_where_pypsas_optimiser_would_ignore_it(
+    source, monkeypatch, release, warnings
+):
+    monkeypatch.setattr("scenarios.networks.pypsa_model.differences.version", lambda _: release)
+    source.transformers.loc["ad", "phase_shift"] = 3.0
+    about = [note for note in read_case(source).notes if "phase shifts" in note]
+    assert len(about) == warnings
+    assert all(note.startswith("WARNING") and note.endswith(": ad.") for note in about)
+
+
 def test_a_run_of_the_object_has_pypsas_prices_and_names_what_is_left_out(source, tmp_path):
     source.optimize(log_to_console=False, include_objective_constant=False)
     theirs = source.buses_t.marginal_price

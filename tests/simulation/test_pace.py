@@ -41,3 +41,8 @@ def test_a_transco_s_search_is_named_among_the_costs():
         "a shorter expansion.horizon",
         "transcos.withholding=[]",
     ]
+
+
+def test_so_is_that_of_one_transco_with_a_regime_of_its_own():
+    keys = {"years": 1, "transcos.regimes.Transco": "merchant"}
+    assert pace.quicker_settings(load_scenario("pjm5", keys)) == ["transcos.withholding=[]"]

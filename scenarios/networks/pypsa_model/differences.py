@@ -1,6 +1,7 @@
 """Warnings about all in a PyPSA network that could make its optimum differ from the market's."""
 
 from collections.abc import Iterator
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ def differences(model: Electricity) -> Iterator[str]:
     yield from _other_carriers(model)
     yield from _sizes(model)
     yield from _simplified(model)
+    yield from _phase_shifts(model)
     yield from _storage(model)
     yield from _links(model)
     if len(shedding := load_shedding(model)):
@@ -112,6 +114,14 @@ def _sizes(model: Electricity) -> Iterator[str]:
         elif len(table):
             what = f"the network is not solved, so extendable {_plural(model, kind)} cannot grow"
             yield from _warn(model, kind, table, what)
+
+
+def _phase_shifts(model: Electricity) -> Iterator[str]:
+    if tuple(map(int, version("pypsa").split(".")[:2])) < (1, 3):
+        table = model.electric("Transformer")
+        is_shifted = model.dense("Transformer", table, "phase_shift").any(axis=0)
+        what = "phase shifts are applied, whereas PyPSA's optimiser leaves them out before 1.3"
+        yield from _warn(model, "Transformer", table[is_shifted], what)
 
 
 def _simplified(model: Electricity) -> Iterator[str]:
