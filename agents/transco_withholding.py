@@ -1,8 +1,10 @@
 """The withholding that pays a Transco best: in the year ahead, and with projects that it weighs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from agents.transco import Transco, YearForecast
 from agents.transco_game import withholding_equilibrium
@@ -74,7 +76,7 @@ class ExpectedWithholding:
 
     def __init__(self, transco: Transco, horizon: Horizon, trials: Iterable[Built]) -> None:
         self.transco, self.horizon = transco, horizon
-        self._known: dict[tuple[int, Built | None, int], Grid] = {}
+        self._known: dict[tuple[str, int, Built], tuple[Grid, int]] = {}
         self._responds = bool(self._usual(0).withheld) or any(
             self._replayed(0, built).withheld for built in trials
         )
@@ -91,36 +93,47 @@ class ExpectedWithholding:
         return registered
 
     def _usual(self, stage: int) -> Grid:
-        """On a large system, the first year's withholding lasts for as long as it is safe."""
-        hours = self.horizon.stages[stage]
-        if (key := (stage, None, len(hours.stress_hours))) not in self._known:
-            grid = None
-            if stage and not self.horizon.is_small:
-                grid = replace(hours.grid, withheld=self._usual(0).withheld)
-            if grid is None or not hours.is_safe(grid, hours.grid, False):
-                grid = self._played(stage, hours.grid, None)
-            self._known[key] = grid
-        return self._known[key]
+        return self._remembered(self._play_committed, stage, ())
 
     def _replayed(self, stage: int, built: Built) -> Grid:
+        return self._remembered(self._play_again, stage, built)
+
+    def _remembered(self, find: Callable[[int, Built], Grid], stage: int, built: Built) -> Grid:
+        """An answer stands until a new stress hour shows it to be unsafe."""
+        hours, key = self.horizon.stages[stage], (find.__name__, stage, built)
+        grid, stress_hours = self._known.get(key, (None, 0))
+        if grid is None or (
+            stress_hours < len(hours.stress_hours)
+            and not hours.is_safe(grid, replace(grid, withheld=()), False)
+        ):
+            grid = find(stage, built)
+        self._known[key] = grid, len(hours.stress_hours)
+        return grid
+
+    def _play_committed(self, stage: int, _: Built) -> Grid:
+        """On a large system, the first year's withholding lasts for as long as it is safe."""
         hours = self.horizon.stages[stage]
-        if (key := (stage, built, len(hours.stress_hours))) not in self._known:
-            registered = self.horizon.grid(stage, built)
-            touched = self._touched(registered, built)
-            kept = tuple(w for w in self._usual(stage).withheld if w[0] not in touched)
-            grid = replace(registered, withheld=kept)
-            if hours.is_safe(grid, registered, False):
-                self._known[key] = self._played(stage, grid, touched)
-            else:
-                self._known[key] = self._played(stage, registered, None)
-        return self._known[key]
+        if stage and not self.horizon.is_small:
+            grid = replace(hours.grid, withheld=self._usual(0).withheld)
+            if hours.is_safe(grid, hours.grid, False):
+                return grid
+        return self._played(stage, hours.grid, None)
+
+    def _play_again(self, stage: int, built: Built) -> Grid:
+        registered = self.horizon.grid(stage, built)
+        touched = self._touched(registered, built)
+        kept = tuple(w for w in self._usual(stage).withheld if w[0] not in touched)
+        grid = replace(registered, withheld=kept)
+        if self.horizon.stages[stage].is_safe(grid, registered, False):
+            return self._played(stage, grid, touched)
+        return self._played(stage, registered, None)
 
     def _touched(self, grid: Grid, built: Built) -> set[str]:
         """The lines in the projects' corridors; and all its own, if it has few."""
         lines, bus = grid.network.lines, grid.network.buses.row
         is_touched = lines.owner == self.transco.name
-        own = lines.take(is_touched)
-        if len(set(map(frozenset, zip(own.from_bus, own.to_bus, strict=True)))) > _FEW_CORRIDORS:
+        ends = np.sort([lines.from_bus[is_touched], lines.to_bus[is_touched]], axis=0)
+        if len(np.unique(ends[0] * len(bus) + ends[1])) > _FEW_CORRIDORS:
             is_touched[:] = False
         for candidate in (self.horizon.candidates[at] for at in set(built)):
             is_touched |= lines.joining(bus[candidate.from_bus], bus[candidate.to_bus])

@@ -1,11 +1,11 @@
 """The look-ahead: a year's market at true costs, cleared again on any network."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.expansion.clustering import group_means, hour_groups
 from mechanisms.expansion.projects import Candidate, Grid, new_links
 from mechanisms.market.conditions import Conditions
@@ -33,9 +33,17 @@ class LookAhead:
     rules: MarketRules
     _: KW_ONLY
     is_screening: bool = False  # a few hours that a search clears on many grids
+    _last_orders: dict[bytes, Orders] = field(default_factory=dict, init=False, repr=False)
 
     def outcome(self, grid: Grid) -> "Outcome":
         return Outcome(self, grid)
+
+    def orders(self, in_service: Bools) -> Orders:
+        """The truthful orders with these generators in service. A search asks for them often."""
+        if (key := in_service.tobytes()) not in self._last_orders:
+            self._last_orders.clear()
+            self._last_orders[key] = self.conditions.truthful_orders(in_service)
+        return self._last_orders[key]
 
     def groups(self, count: int, *outcomes: "Outcome") -> Ints:
         """Group the hours by their conditions, and by their congestion in `outcomes`."""
@@ -95,7 +103,7 @@ class Outcome:
     @cached_property
     def orders(self) -> Orders:
         """Everyone's offers and bids in those hours, at true cost and value."""
-        return self.lookahead.conditions.truthful_orders(self.grid.base.generators.in_service)
+        return self.lookahead.orders(self.grid.base.generators.in_service)
 
     @cached_property
     def cleared(self) -> Cleared:
@@ -137,9 +145,11 @@ class Outcome:
     @cached_property
     def price_difference_rent(self) -> Floats:
         """The year's flow on each line times the congestion price difference: (lines,)."""
-        lmp, lines = -self.cleared.shadow_price @ self.cleared.limits.rows, self.grid.network.lines
-        difference = lmp[:, lines.to_bus] - lmp[:, lines.from_bus]
-        return self.lookahead.weight @ (self.cleared.flow_mw * difference)
+        cleared, lines = self.cleared, self.grid.network.lines
+        ptdf = cleared.limits.rows
+        # Each limit adds its shadow price times its PTDF to the difference across a line.
+        priced_mwh = (cleared.shadow_price.T * self.lookahead.weight) @ cleared.flow_mw
+        return (priced_mwh * (ptdf[:, lines.from_bus] - ptdf[:, lines.to_bus])).sum(axis=0)
 
     @cached_property
     def line_rent(self) -> Floats:

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
 
-from mechanisms.arrays import ratio
+from mechanisms.arrays import Floats, ratio
 from mechanisms.network.components import Lines, Network
 from mechanisms.network.links import Links
 from mechanisms.network.table import number_repeats
@@ -145,29 +145,37 @@ class Grid:
 
     @cached_property
     def network(self) -> Network:
-        lines = self.base.lines
-        if circuits := [p for p in self.projects if p.candidate.kind in ("parallel", "corridor")]:
-            lines = lines.append(_new_lines(self.base, circuits))
-        limit_mw = lines.limit_mw.copy()
-        for project in self.projects:
-            if project.candidate.kind == "uprating":
-                limit_mw[lines.row[project.circuit]] += project.candidate.added_mw
+        registered = _registered_network(replace(self, withheld=()))
+        if not self.withheld:
+            return registered
+        limit_mw = registered.lines.limit_mw.copy()
         for line, share in self.withheld:
-            limit_mw[lines.row[line]] *= 1 - share
-        grown = np.divide(
-            limit_mw,
-            lines.limit_mw,
-            out=np.ones(len(lines)),
-            where=(limit_mw != lines.limit_mw) & (lines.limit_mw > 0),
-        )
-        lines = replace(
-            lines, limit_mw=limit_mw, emergency_limit_mw=lines.emergency_limit_mw * grown
-        )
-        links = self.base.links
-        if built := [project for project in self.projects if project.candidate.kind == "link"]:
-            specs, names = [p.candidate for p in built], [p.circuit for p in built]
-            links = links.append(new_links(self.base, specs, names))
-        return replace(self.base, lines=lines, links=links)
+            limit_mw[registered.lines.row[line]] *= 1 - share
+        return replace(registered, lines=_with_limits(registered.lines, limit_mw))
+
+
+@lru_cache(maxsize=8)  # a search tries many ways of withholding on one network
+def _registered_network(grid: Grid) -> Network:
+    base, lines, links = grid.base, grid.base.lines, grid.base.links
+    if circuits := [p for p in grid.projects if p.candidate.kind in ("parallel", "corridor")]:
+        lines = lines.append(_new_lines(base, circuits))
+    limit_mw = lines.limit_mw.copy()
+    for project in grid.projects:
+        if project.candidate.kind == "uprating":
+            limit_mw[lines.row[project.circuit]] += project.candidate.added_mw
+    if built := [project for project in grid.projects if project.candidate.kind == "link"]:
+        specs, names = [p.candidate for p in built], [p.circuit for p in built]
+        links = links.append(new_links(base, specs, names))
+    return replace(base, lines=_with_limits(lines, limit_mw), links=links)
+
+
+def _with_limits(lines: Lines, limit_mw: Floats) -> Lines:
+    """Emergency limits change in proportion."""
+    is_changed = (limit_mw != lines.limit_mw) & (lines.limit_mw > 0)
+    grown = np.divide(limit_mw, lines.limit_mw, out=np.ones(len(lines)), where=is_changed)
+    changed = replace(lines, limit_mw=limit_mw, emergency_limit_mw=lines.emergency_limit_mw * grown)
+    vars(changed)["row"] = lines.row  # indexing the names again would cost most of the time
+    return changed
 
 
 def new_links(base: Network, specs: list[Candidate], names: list[str]) -> Links:

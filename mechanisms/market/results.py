@@ -119,15 +119,20 @@ def in_sequence(blocks: Sequence[Cleared]) -> Cleared:
     last = blocks[-1]
     if len(blocks) == 1:
         return last
-    joined: dict[str, Any] = {
-        key: np.concatenate([getattr(block, key) for block in blocks]) for key in _HOURLY
-    }
+    joined: dict[str, Any] = {key: _joined([getattr(b, key) for b in blocks]) for key in _HOURLY}
     shadow_price, start = np.zeros((len(joined["lmp"]), len(last.limits))), 0
     for block in blocks:
         shadow_price[start : (start := start + len(block.lmp)), : len(block.limits)] = (
             block.shadow_price
         )
     return replace(last, shadow_price=shadow_price, schedule=None, **joined)
+
+
+def _joined(blocks: list[Floats]) -> Floats:
+    """Blocks without shedding have broadcast zeros, which need not be written out."""
+    if any(any(block.strides) or block[:1, :1].any() for block in blocks):
+        return np.concatenate(blocks)
+    return np.broadcast_to(0.0, (sum(map(len, blocks)), blocks[0].shape[1]))
 
 
 def objective(orders: Orders, cleared: Cleared, rules: MarketRules) -> Floats:

@@ -19,12 +19,19 @@ class MergedBuses:
 
     def __init__(self, incidence: sparse.csr_array, is_shorted: Bools, slack: Ints) -> None:
         self.is_shorted = is_shorted  # (lines,): in service, with zero reactance
-        self.incidence = sparse.csr_array(sparse.diags_array(is_shorted * 1.0) @ incidence)
-        self.incidence.eliminate_zeros()
-        bus = np.arange(incidence.shape[1])
-        _, node = connected_components(self.incidence.T @ self.incidence)
-        self.root: Ints = first_of_each(node, np.isin(bus, slack))[node]
+        self._all_incidence, bus = incidence, np.arange(incidence.shape[1])
+        self.root: Ints = bus
+        if is_shorted.any():
+            _, node = connected_components(self.incidence.T @ self.incidence)
+            self.root = first_of_each(node, np.isin(bus, slack))[node]
         self.is_root: Bools = self.root == bus
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """That of the lines of zero reactance, with empty rows for the others: (lines, buses)."""
+        shorted = sparse.csr_array(sparse.diags_array(self.is_shorted * 1.0) @ self._all_incidence)
+        shorted.eliminate_zeros()
+        return shorted
 
     @property
     def has_loops(self) -> bool:

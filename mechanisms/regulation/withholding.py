@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from mechanisms.arrays import ratio
+from mechanisms.arrays import Floats, ratio
 from mechanisms.expansion.lookahead import Outcome
 
 
 def tight_corridors(outcome: Outcome, owner: str, min_loading: float) -> list[tuple[str, ...]]:
     """An owner's corridors that are loaded past a share, as their lines; most rent first."""
     lines = outcome.grid.network.lines
-    flow_mw = np.abs(outcome.cleared.flow_mw)
     is_own = (lines.owner == owner) & lines.in_service & np.isfinite(lines.limit_mw)
-    loading = ratio(flow_mw, lines.limit_mw)
-    tight_mwh = outcome.lookahead.weight @ (flow_mw * (loading > min_loading))
+    tight_mw = np.abs(outcome.cleared.flow_mw) * (_loading(outcome) > min_loading)
+    tight_mwh = outcome.lookahead.weight @ tight_mw
     tight = np.flatnonzero(is_own & (tight_mwh > 0))
     keys = (
         lines.name[tight].astype(str),
@@ -29,7 +28,9 @@ def spare_share(outcome: Outcome, corridor: tuple[str, ...]) -> float:
     """The share of a corridor's limit that no hour uses, so that withholding it changes nothing."""
     if outcome.lookahead.rules.security:  # its flow after an outage may use all of it
         return 0.0
-    lines = outcome.grid.network.lines
-    own = [lines.row[name] for name in corridor]
-    loading = ratio(np.abs(outcome.cleared.flow_mw[:, own]), lines.limit_mw[own])
-    return 1 - 1e-6 - float(loading.max())
+    own = [outcome.grid.network.lines.row[name] for name in corridor]
+    return 1 - 1e-6 - float(_loading(outcome)[:, own].max())
+
+
+def _loading(outcome: Outcome) -> Floats:
+    return ratio(np.abs(outcome.cleared.flow_mw), outcome.grid.network.lines.limit_mw)
