@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mechanisms.arrays import Bools, Floats, Ints, Names, ratio
+from mechanisms.arrays import Bools, Floats, Grouping, Ints, Names, ratio
 from mechanisms.network.lodf import INTACT, LODF
 from mechanisms.network.ptdf import PTDF
 from mechanisms.solvers.tolerances import NEGLIGIBLE_MW, PTDF_TOLERANCE
@@ -66,11 +66,19 @@ class FlowLimits:
         """Some of the limits."""
         return FlowLimits(*(getattr(self, spec.name)[chosen] for spec in fields(self)))
 
-    def append(self, other: "FlowLimits") -> "FlowLimits":
-        """These limits, and then the others."""
-        return FlowLimits(
-            *(np.concatenate([getattr(t, s.name) for t in (self, other)]) for s in fields(self))
-        )
+    def append(self, other: "FlowLimits", chosen: Ints | None = None) -> "FlowLimits":
+        """These limits, and then the others, or some of them."""
+        chosen = np.arange(len(other)) if chosen is None else chosen
+        names = (spec.name for spec in fields(self))
+        return FlowLimits(*(_extended(getattr(self, n), getattr(other, n), chosen) for n in names))
+
+
+def _extended(first: np.ndarray, more: np.ndarray, chosen: Ints) -> np.ndarray:
+    """`first`, and then `more[chosen]`, with one copy, since PTDF rows can fill many megabytes."""
+    both = np.empty((len(first) + len(chosen), *first.shape[1:]), first.dtype)
+    both[: len(first)] = first
+    more.take(chosen, axis=0, out=both[len(first) :], mode="clip")  # "raise" would copy again
+    return both
 
 
 def parallel_limits(rows: Floats) -> tuple[Ints, Floats]:
@@ -119,6 +127,7 @@ class MonitoredConstraints:
         self.rows = (ptdf.island == np.arange(ptdf.islands)[:, None]).astype(float)
         self.low = self.high = self.shifter_mw = np.zeros(ptdf.islands)
         self._row, self._share = none, np.zeros(0)  # each limit's part of its row's multiplier
+        self._multiple = np.zeros(0)  # each limit's flow for one MW of its row's
         self._known: set[tuple[int, int]] = set()
         low, high = ptdf.flow_bounds_mw
         self._min_mw, self._max_mw = low - NEGLIGIBLE_MW, high + NEGLIGIBLE_MW
@@ -135,6 +144,21 @@ class MonitoredConstraints:
     def shadow_prices(self, multiplier: Floats) -> Floats:
         """From the rows' multipliers, (hours, rows), to (hours, limits)."""
         return multiplier[:, self._row] * self._share + 0.0
+
+    def multipliers(self, of_islands: Floats, of_lines: Floats) -> Floats:
+        """From dual values by island and by line, each with a leading axis of hours, to the rows'.
+
+        Every line that has one must be monitored, and none of them after an outage.
+        """
+        of_limits = of_lines[:, self.limits.line] * self._multiple
+        multiplier = Grouping(self._row, len(self.rows)).sum(of_limits)
+        multiplier[:, : self.ptdf.islands] = of_islands
+        return multiplier
+
+    def most_overloads(self, flow_mw: Floats) -> int:
+        """The most lines that these flows, (hours, lines), overload in one hour."""
+        is_overloaded = (flow_mw > self._max_mw) | (flow_mw < self._min_mw)
+        return int(is_overloaded.sum(axis=1).max(initial=0))
 
     def add_overloaded(self, flow_mw: Floats) -> bool:
         """Monitor the worst overloads of these flows, (hours, lines). False if none is new."""
@@ -161,22 +185,24 @@ class MonitoredConstraints:
         if not families:
             return False
         related = FlowLimits.of(self.ptdf, self.lodf, *np.concatenate(families).T)
-        members, shares, start = [], [], 0
+        members, multiples, start = [], [], 0
         for family in families:
             own = np.arange(start, start := start + len(family))
             if family[0] not in self._known:
                 coincides, multiple = _coinciding(related, own)
                 self._known.update(family[at] for at in np.flatnonzero(coincides))
                 members.append(own[coincides])
-                shares.append(np.sign(multiple) / np.abs(multiple).sum())
-        leaders = related.take(np.array([own[0] for own in members]))
+                multiples.append(multiple)
+        leaders = np.array([own[0] for own in members])
         row = len(self.rows) + np.repeat(np.arange(len(members)), [len(own) for own in members])
+        shares = [np.sign(multiple) / np.abs(multiple).sum() for multiple in multiples]
+        self._multiple = np.concatenate([self._multiple, *multiples])
         self._row, self._share = np.append(self._row, row), np.concatenate([self._share, *shares])
-        self.limits = self.limits.append(related.take(np.concatenate(members)))
-        self.rows = np.concatenate([self.rows, leaders.rows])
-        self.low = np.concatenate([self.low, leaders.low_mw])
-        self.high = np.concatenate([self.high, leaders.high_mw])
-        self.shifter_mw = np.concatenate([self.shifter_mw, leaders.shifter_mw])
+        self.limits = self.limits.append(related, np.concatenate(members))
+        self.rows = _extended(self.rows, related.rows, leaders)
+        self.low = _extended(self.low, related.low_mw, leaders)
+        self.high = _extended(self.high, related.high_mw, leaders)
+        self.shifter_mw = _extended(self.shifter_mw, related.shifter_mw, leaders)
         return True
 
     def _add_worst(self, lines: Ints, outages: Ints, severity: Floats) -> bool:

@@ -1,7 +1,7 @@
 """DC power flow on MATPOWER's model, from one sparse factorisation."""
 
-from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,9 @@ from mechanisms.arrays import Floats, Ints, ratio
 from mechanisms.errors import InputError, listing
 from mechanisms.network.components import Network
 from mechanisms.network.merging import MergedBuses, first_of_each
+
+if TYPE_CHECKING:
+    from mechanisms.network.substitution import Substitution
 
 # Up to here a dense line-by-bus matrix is small, and faster than a sparse solve.
 DENSE_BUSES = 300
@@ -37,6 +40,12 @@ class PTDF:
         self.merged = factorisation.merged
         self.angle_to_flow = factorisation.angle_to_flow  # (lines, buses other than the slacks)
         self._solved_cells = 0
+        self._is_compiled = False
+
+    def compiled(self) -> "Substitution":
+        """H as compiled loops. Numba is then loaded, so later runs of hours use them too."""
+        self._is_compiled = True
+        return self._factorisation.substitution
 
     def flows(self, injection_mw: Floats) -> Floats:
         """From-to flows with the phase shifters' effect: (..., buses) to (..., lines)."""
@@ -51,8 +60,8 @@ class PTDF:
         factorisation = self._factorisation
         if injection_mw.ndim == 2 and len(injection_mw) >= _MIN_COMPILED_HOURS:
             self._solved_cells += injection_mw.size
-            if self._solved_cells > _MAX_UNCOMPILED_CELLS:
-                return factorisation.substitution(injection_mw)
+            if self._is_compiled or self._solved_cells > _MAX_UNCOMPILED_CELLS:
+                return self.compiled().times(injection_mw)
         angle = injection_mw.T[factorisation.free].astype(float, copy=False)
         return (factorisation.angle_to_flow @ factorisation.solve(angle)).T
 
@@ -62,10 +71,10 @@ class PTDF:
 
     def weighted_rows(self, line_weight: Floats) -> Floats:
         """The weighted sum of H's rows: (..., lines) to (..., buses)."""
-        factorisation, potential = (
-            self._factorisation,
-            np.zeros((*line_weight.shape[:-1], len(self.island))),
-        )
+        if self._is_compiled and line_weight.ndim == 2 and len(line_weight) >= _MIN_COMPILED_HOURS:
+            return self.compiled().weighted_rows(line_weight)
+        factorisation = self._factorisation
+        potential = np.zeros((*line_weight.shape[:-1], len(self.island)))
         potential.T[factorisation.free] = factorisation.solve(
             factorisation.transposed @ line_weight.T, factorisation.transpose
         )
@@ -162,10 +171,10 @@ class _Factorisation:
         return right
 
     @cached_property
-    def substitution(self) -> Callable[[Floats], Floats]:
+    def substitution(self) -> "Substitution":
         from mechanisms.network.substitution import Substitution  # Numba is slow to load
 
-        return Substitution(self.factors, self.free, self.angle_to_flow)
+        return Substitution.of(self.factors, self.free, self.angle_to_flow, len(self.island))
 
 
 _recent_factorisation = lru_cache(maxsize=4)(_Factorisation)

@@ -1,6 +1,6 @@
 """DC optimal power flow in PTDF form, whose variables are the accepted MW."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,14 @@ from mechanisms.market.parametric.columns import Columns
 from mechanisms.market.parametric.ties import Ties, share_link_ties
 from mechanisms.network.limits import MonitoredConstraints
 from mechanisms.solvers.active_set.solver import ActiveSetSolver
-from mechanisms.solvers.program import Program
+from mechanisms.solvers.program import Point, Program
+
+if TYPE_CHECKING:
+    from mechanisms.market.parametric.every_limit import EveryLimitOpf
+
+# With more lines than this overloaded or congested in one hour, their rows are too many to add
+# lazily.
+_MANY_LINES = 300
 
 
 class Contracted(NamedTuple):
@@ -54,6 +61,8 @@ class PtdfOpf:
         self.solver_calls = 0
         self._network = monitored.ptdf.network
         self._terms = b"unset", b"unset"
+        self._is_congested = False
+        self._every_limit: EveryLimitOpf | None = None
 
     @property
     def program(self) -> Program:
@@ -76,10 +85,15 @@ class PtdfOpf:
         if contracted and not solver.program.is_linear:
             sold = np.pad(columns.sum(contracted.taken_mw), ((0, 0), (0, arcs)))
         is_last_pass = not (self.exact_ties and (len(self._ties.columns) or arcs))
+        # Contracts move the rows' bounds by their rounding, which only `_offset` allows for.
+        is_plain = solver.program.is_linear and not monitored.lodf and not contracted
+        guess = None
         while True:
+            if guess is None and is_plain and self._is_congested:
+                guess = self._with_every_limit(fixed_mw, upper)
             self._take_new_rows()
             offset, calls = self._offset(fixed_mw, contracted), solver.solver_calls
-            point, feasible = solver.solve(offset, upper, sold)
+            point, feasible = solver.solve(offset, upper, sold, guess)
             self.solver_calls += solver.solver_calls - calls
             exact = self.exact_ties and is_last_pass
             x = self._ties.share(solver.program, point, offset, upper, exact)
@@ -88,6 +102,11 @@ class PtdfOpf:
             bus_mw = fixed_mw + (self.injects @ x.T).T
             flow_mw = monitored.ptdf.flows(bus_mw)
             if monitored.add_overloaded(flow_mw if feasible.all() else flow_mw[feasible]):
+                if guess is not None:
+                    gained = len(monitored.low) - guess.multiplier.shape[1]
+                    guess = Point(guess.x, np.pad(guess.multiplier, ((0, 0), (0, gained))))
+                elif is_plain and flow_mw.shape[1] > _MANY_LINES:
+                    self._is_congested = monitored.most_overloads(flow_mw[feasible]) > _MANY_LINES
                 continue
             if is_last_pass:
                 multiplier = columns.money * point.multiplier
@@ -95,6 +114,17 @@ class PtdfOpf:
                 accepted_mw = columns.accepted_mw(segments, x, upper)
                 return Dispatch(accepted_mw, flow_mw, x[:, offers:], lmp, multiplier, feasible)
             is_last_pass = True  # the ties' QP waits until most rows are known
+
+    def _with_every_limit(self, fixed_mw: Floats, upper: Floats) -> Point:
+        """A guess for the solver. Later hours take the same way while many limits bind."""
+        from mechanisms.market.parametric.every_limit import EveryLimitOpf  # it loads Numba
+
+        if self._every_limit is None:
+            self._every_limit = EveryLimitOpf(self.monitored, self.injects)
+        guess = self._every_limit.solve(self._solver.program, fixed_mw, upper)
+        binding = np.count_nonzero(guess.multiplier[:, self.monitored.ptdf.islands :], axis=1)
+        self._is_congested = binding.max() > _MANY_LINES
+        return guess
 
     def _offset(self, fixed_mw: Floats, contracted: Contracted | None) -> Floats:
         monitored = self.monitored
@@ -130,7 +160,7 @@ class PtdfOpf:
                 self.injects = sparse.hstack([self.injects, network.arcs_by_bus], format="csr")
             slope, first = np.pad(columns.slope, (0, len(arc_price))), np.atleast_2d(cost)[0]
             program = Program(first, slope, *self._rows_from(0))
-            self._solver = ActiveSetSolver(program, self._compiled)
+            self._solver, self._every_limit = ActiveSetSolver(program, self._compiled), None
         if cost.ndim == 2 or not is_new:
             self._solver.reprice(cost)
 

@@ -54,7 +54,7 @@ def solve_hours(
     rows, columns = matrix.shape
     reduced, slope = np.zeros(columns + rows), np.zeros(columns + rows)
     value, activity, made = np.zeros(columns), np.zeros(rows), np.zeros(rows)
-    small, large = np.zeros((3, len(basis.marginal))), np.zeros((2, rows))
+    small, large = np.zeros((4, len(basis.marginal))), np.zeros((2, rows))
     candidates, is_priced = np.zeros(columns + rows, np.intp), False
     for hour in range(first, len(offset)):
         for j in range(columns):
@@ -66,20 +66,22 @@ def solve_hours(
         while is_feasible:
             if not is_priced:
                 _price(matrix, basis, price[min(hour, len(price) - 1)], reduced, small[0])
-            if not _choose_sides(basis, bounds, reduced):
+            if not choose_sides(basis, bounds, reduced):
                 return hour
             is_priced = True
             while True:
                 _settle(transposed, basis, bounds, value, activity, small[0])
-                leaving, excess = _worst(basis, bounds, value, activity, tolerance)
+                leaving, excess = worst_violation(basis, bounds, value, activity, tolerance)
                 if leaving < 0:
                     break
                 if basis.counts[1] <= 0:
                     return hour
                 _pivot_row(matrix, basis, leaving, small[0], slope)
-                entering = _ratio_test(basis, bounds, reduced, slope, excess, tolerance, candidates)
+                entering = ratio_test(
+                    basis, columns, bounds, reduced, slope, excess, tolerance, candidates
+                )
                 if entering < 0:
-                    _store_ray(basis, leaving, excess, small[0], multiplier[hour])
+                    store_ray(basis, leaving, excess, small[0], multiplier[hour])
                     is_feasible = False
                     break
                 step = reduced[entering] / slope[entering]
@@ -122,7 +124,7 @@ def _price(matrix: Floats, basis: Basis, price: Floats, reduced: Floats, change:
 
 
 @kernel
-def _choose_sides(basis: Basis, bounds: Floats, reduced: Floats) -> bool:
+def choose_sides(basis: Basis, bounds: Floats, reduced: Floats) -> bool:
     """Make the basis dual feasible. False if that calls for a bound that a row does not have."""
     side = basis.side
     for j in range(len(side)):
@@ -158,20 +160,24 @@ def _settle(
 
 
 @kernel
-def _worst(
+def worst_violation(
     basis: Basis, bounds: Floats, value: Floats, activity: Floats, tolerance: float
 ) -> tuple[int, float]:
     """The basic variable to leave, or -1, and how far it is above (or below) its bounds."""
-    size, columns = basis.counts[0], len(value)
+    columns, weight = len(value), basis.weight
     worst, worst_excess, worst_score = -1, 0.0, 0.0
-    for at in range(size + len(activity)):
-        j = basis.marginal[at] if at < size else columns + at - size
-        now = value[j] if at < size else activity[at - size]
-        excess = now - min(max(now, bounds[0, j]), bounds[1, j])
-        if abs(excess) > tolerance and basis.side[j] == BASIC:
-            score = excess * excess / basis.weight[j]
-            if score > worst_score:
-                worst, worst_excess, worst_score = j, excess, score
+    for at in range(basis.counts[0]):
+        j = basis.marginal[at]
+        excess = value[j] - min(max(value[j], bounds[0, j]), bounds[1, j])
+        if abs(excess) > tolerance and excess * excess / weight[j] > worst_score:
+            worst, worst_excess, worst_score = j, excess, excess * excess / weight[j]
+    low, high, weight = bounds[0, columns:], bounds[1, columns:], weight[columns:]
+    for i in range(len(activity)):
+        excess = activity[i] - min(max(activity[i], low[i]), high[i])
+        score = excess * excess / weight[i]
+        # The test that most often fails comes first, so that the processor guesses it.
+        if score > worst_score and abs(excess) > tolerance and basis.side[columns + i] == BASIC:
+            worst, worst_excess, worst_score = columns + i, excess, score
     return worst, worst_excess
 
 
@@ -201,8 +207,9 @@ def _pivot_row(matrix: Floats, basis: Basis, leaving: int, edge: Floats, slope: 
 
 
 @kernel
-def _ratio_test(
+def ratio_test(
     basis: Basis,
+    columns: int,
     bounds: Floats,
     reduced: Floats,
     slope: Floats,
@@ -212,8 +219,11 @@ def _ratio_test(
 ) -> int:
     """Flip the cheapest variables while that leaves some excess. Returns the next one, or -1."""
     side, count, sign, left = basis.side, 0, 1.0 if excess > 0 else -1.0, abs(excess)
-    for j in range(len(side)):
+    for j in range(columns):
         candidates[count] = j
+        count += (side[j] * sign * slope[j] > _MIN_PIVOT) & (bounds[0, j] < bounds[1, j])
+    for i in range(basis.counts[0]):
+        j = candidates[count] = columns + basis.binding[i]
         count += (side[j] * sign * slope[j] > _MIN_PIVOT) & (bounds[0, j] < bounds[1, j])
     while count:
         # Of those whose ratios tie to within rounding, the largest pivot is the safest (Harris).
@@ -237,7 +247,7 @@ def _ratio_test(
 
 
 @kernel
-def _store_ray(basis: Basis, leaving: int, excess: float, edge: Floats, ray: Floats) -> None:
+def store_ray(basis: Basis, leaving: int, excess: float, edge: Floats, ray: Floats) -> None:
     sign, columns = 1.0 if excess > 0 else -1.0, len(basis.side) - len(ray)
     for i in range(basis.counts[0]):
         ray[basis.binding[i]] = -sign * edge[i] if abs(edge[i]) > 1e-12 else 0.0
@@ -256,40 +266,67 @@ def _exchange(
     large: Floats,
 ) -> None:
     """Update the inverse and the weights. `small[0]` is the leaving variable's edge."""
-    size, (columns, rows), inverse = basis.counts[0], transposed.shape, basis.inverse
-    edge, response, column = small[0], small[1], small[2]
-    length = 1.0 if leaving >= columns else 0.0
+    size, (columns, rows) = basis.counts[0], transposed.shape
+    edge, response, column, overlap = small[0], small[1], small[2], small[3]
     for i in range(size):
         row = basis.binding[i]
-        length += edge[i] * edge[i]
         column[i] = (
             transposed[entering, row] if entering < columns else -1.0 * (row == entering - columns)
         )
-    # For each row: how it moves with the entering variable, and its edge times the leaving one's.
+    update_inverse(basis, pivot, small)
     for i in range(rows):
         large[0, i] = transposed[entering, i] / pivot if entering < columns else 0.0
         large[1, i] = 0.0
     for j in range(size):
-        moved, overlap, own = 0.0, 0.0, basis.marginal[j]
-        for i in range(size):
-            moved -= inverse[j, i] * column[i]
-            overlap += inverse[j, i] * edge[i]
-        response[j] = moved = moved / pivot
-        for i in range(size):
-            inverse[j, i] -= moved * edge[i]
+        own, moved, shared = basis.marginal[j], response[j], overlap[j]
         for i in range(rows):
             large[0, i] += moved * transposed[own, i]
-            large[1, i] += overlap * transposed[own, i]
-        basis.weight[own] = max(basis.weight[own] + moved * (moved * length - 2 * overlap), 1e-4)
-    for i in range(rows):
-        gain = large[0, i] * (large[0, i] * length - 2 * large[1, i])
-        basis.weight[columns + i] = max(basis.weight[columns + i] + gain, 1.0)
-    basis.weight[entering], basis.side[entering] = max(length / pivot**2, 1e-4), BASIC
-    _reshape(basis, columns, leaving, entering, pivot, edge, response)
+            large[1, i] += shared * transposed[own, i]
+    update_weights(basis, leaving, entering, pivot, small, large)
+    reshape(basis, columns, leaving, entering, pivot, edge, response)
 
 
 @kernel
-def _reshape(
+def update_inverse(basis: Basis, pivot: float, small: Floats) -> None:
+    """Take the leaving variable's edge, `small[0]`, and the entering one's column, `small[2]`.
+
+    For each marginal column, it also finds how that moves with the leaving variable, `small[1]`,
+    and its edge times the leaving one's, `small[3]`.
+    """
+    size, inverse = basis.counts[0], basis.inverse
+    edge, response, column, overlap = small[0], small[1], small[2], small[3]
+    for j in range(size):
+        moved, shared = 0.0, 0.0
+        for i in range(size):
+            moved -= inverse[j, i] * column[i]
+            shared += inverse[j, i] * edge[i]
+        moved /= pivot
+        response[j], overlap[j] = moved, shared
+        for i in range(size):
+            inverse[j, i] -= moved * edge[i]
+
+
+@kernel
+def update_weights(
+    basis: Basis, leaving: int, entering: int, pivot: float, small: Floats, large: Floats
+) -> None:
+    """`large` has for each row what `update_inverse` finds for each marginal column."""
+    size, rows, weight = basis.counts[0], large.shape[1], basis.weight
+    edge, response, overlap, columns = small[0], small[1], small[3], len(weight) - rows
+    length = 1.0 if leaving >= columns else 0.0
+    for i in range(size):
+        length += edge[i] * edge[i]
+    for j in range(size):
+        gain = response[j] * (response[j] * length - 2 * overlap[j])
+        weight[basis.marginal[j]] = max(weight[basis.marginal[j]] + gain, 1e-4)
+    for i in range(rows):
+        gain = large[0, i] * (large[0, i] * length - 2 * large[1, i])
+        weight[columns + i] = max(weight[columns + i] + gain, 1.0)
+    weight[entering], basis.side[entering] = max(length / pivot**2, 1e-4), BASIC
+
+
+@kernel
+def reshape(
     basis: Basis,
     columns: int,
     leaving: int,

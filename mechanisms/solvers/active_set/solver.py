@@ -39,6 +39,7 @@ class ActiveSetSolver:
         self.solver_calls = 0
         self._work = np.inf if compiled else 0.0
         self._highs: LinearProgram | None = None
+        self._highs_rows = 0  # it is given new rows only when it is next called
         self._compiled: DualSimplex | DualActiveSet | None = None
         self._planes = Planes(len(program.price))
         self._sets = Bases(program) if program.is_linear else KktSets()
@@ -47,8 +48,6 @@ class ActiveSetSolver:
     def add_rows(self, matrix: Floats, low: Floats, high: Floats) -> None:
         """New rows bind in no stored set, so every set stays valid."""
         self.program = self.program.with_rows(matrix, low, high)
-        if self._highs:
-            self._highs.add_rows(matrix, (low, high))
         if self._compiled:
             self._compiled.take_rows(self.program)
 
@@ -57,19 +56,20 @@ class ActiveSetSolver:
         self.program = replace(self.program, price=price)
 
     def solve(
-        self, offset: Floats, upper: Floats, sold: Floats | None = None
+        self, offset: Floats, upper: Floats, sold: Floats | None = None, guess: Point | None = None
     ) -> tuple[Point, Bools]:
         """Each hour's optimum, and whether it has one, from (hours, rows) and (hours, columns).
 
-        `sold`, (hours, columns), is how far up its slope each column of a QP already is.
+        `sold`, (hours, columns), is how far up its slope each column of a QP already is. A `guess`
+        is what another method found: each hour's optimum, or a dual ray as its multiplier.
         """
         if (rounding := 1e-14 * np.abs(offset).max(initial=0.0)) > self.program.tolerance:
             self.program = replace(self.program, tolerance=rounding)
         program, spells = self.program, _spells(self.program.price, len(offset))
         is_slow = self._work + len(spells) * self._work_per_call > _MAX_WORK
         can_pivot = program.is_linear or len(program.slope) <= _MAX_COMPILED_QP_COLUMNS
-        if self._compiled or (is_slow and can_pivot):
-            point, is_feasible = self._by_pivots(offset, upper, sold)
+        if guess is not None or self._compiled or (is_slow and can_pivot):
+            point, is_feasible = self._by_pivots(offset, upper, sold, guess)
         elif program.price.ndim == 1:
             point, is_feasible = self._by_sets(program.price, offset, upper, sold)
         else:
@@ -87,13 +87,18 @@ class ActiveSetSolver:
     def _work_per_call(self) -> float:
         return 1 + self.program.matrix.size / _CELLS_PER_WORK
 
-    def _by_pivots(self, offset: Floats, upper: Floats, sold: Floats | None) -> tuple[Point, Bools]:
-        """The stored sets and HiGHS take any hour that the pivots leave without a proof."""
+    def _by_pivots(
+        self, offset: Floats, upper: Floats, sold: Floats | None, point: Point | None
+    ) -> tuple[Point, Bools]:
+        """The stored sets and HiGHS take any hour that the pivots, or the guess, do not prove."""
         program = priced = self.program
         if sold is not None:
             priced = replace(program, price=program.price + program.slope * sold)
-        self._compiled = self._compiled or _compiled_method(program)
-        point = self._compiled.solve(priced, offset, upper)
+        if point is None:
+            self._compiled = self._compiled or _compiled_method(program)
+            point = self._compiled.solve(priced, offset, upper)
+        else:
+            point = Point(point.x.copy(), point.multiplier.copy())
         is_feasible = priced.is_optimal(point, offset, upper)
         if len(hours := (~is_feasible).nonzero()[0]):
             is_proven = program.is_infeasible(point.multiplier[hours], offset[hours], upper[hours])
@@ -165,17 +170,11 @@ class ActiveSetSolver:
                 return True
         self.solver_calls += 1
         self._work += self._work_per_call
-        if not self._highs:  # it leaves out the slopes, which do not affect feasibility
-            self._highs = LinearProgram(program.matrix, (0, 0), (0, 0), dual=True)
-            self._highs.set_cost(self.program.price)
-        self._highs.bound_columns(np.arange(len(upper)), (0.0, upper))
-        self._highs.bound_rows(
-            np.arange(len(offset)), (program.low - offset, program.high - offset)
-        )
-        if (x := self._highs.minimise()) is None:
+        highs = self._highs_for(offset, upper)
+        if (x := highs.minimise()) is None:
             return False
         if isinstance(sets, Bases):
-            sets.learn(program, slot, self._highs.basis(), x, offset, upper)
+            sets.learn(program, slot, highs.basis(), x, offset, upper)
             sets.attempt(program, block, np.array([hour]), np.array([slot]))
         else:
             for near in approximate_optima(program, offset, upper):
@@ -190,6 +189,21 @@ class ActiveSetSolver:
                 "look for extreme reactances or prices in the case"
             )
         return True
+
+    def _highs_for(self, offset: Floats, upper: Floats) -> LinearProgram:
+        """One hour's program without the slopes, which do not affect feasibility."""
+        program = self.program
+        if not self._highs:
+            self._highs = LinearProgram(program.matrix, (0, 0), (0, 0), dual=True)
+            self._highs.set_cost(program.price)
+        elif self._highs_rows < len(offset):
+            self._highs.add_rows(program.matrix[self._highs_rows :], (0, 0))
+        self._highs_rows = len(offset)
+        self._highs.bound_columns(np.arange(len(upper)), (0.0, upper))
+        self._highs.bound_rows(
+            np.arange(len(offset)), (program.low - offset, program.high - offset)
+        )
+        return self._highs
 
 
 def _compiled_method(program: Program) -> "DualSimplex | DualActiveSet":
