@@ -139,6 +139,8 @@ class MonitoredConstraints:
 
     def activity(self, injection_mw: Floats) -> Floats:
         """Each island's imbalance and each row's flow: (hours, buses) to (hours, rows)."""
+        if injection_mw.flags.f_contiguous:  # BLAS is quicker with the long axis of hours last
+            return (self.rows @ injection_mw.T).T + self.shifter_mw
         return injection_mw @ self.rows.T + self.shifter_mw
 
     def shadow_prices(self, multiplier: Floats) -> Floats:
@@ -164,12 +166,12 @@ class MonitoredConstraints:
         """Monitor the worst overloads of these flows, (hours, lines). False if none is new."""
         if not len(flow_mw):
             return False
-        max_mw, min_mw = flow_mw.max(axis=0), flow_mw.min(axis=0)
-        excess_mw = np.maximum(max_mw - self._max_mw, self._min_mw - min_mw)
-        line = (excess_mw > 0).nonzero()[0]
-        size_mw = 1 + np.maximum(max_mw, -min_mw)
-        if self._add_worst(line, np.full(len(line), INTACT), excess_mw[line] / size_mw[line]):
-            return True
+        if len(line := self._is_ever_overloaded(flow_mw).nonzero()[0]):
+            max_mw, min_mw = flow_mw[:, line].max(axis=0), flow_mw[:, line].min(axis=0)
+            excess_mw = np.maximum(max_mw - self._max_mw[line], self._min_mw[line] - min_mw)
+            size_mw = 1 + np.maximum(max_mw, -min_mw)
+            if self._add_worst(line, np.full(len(line), INTACT), excess_mw / size_mw):
+                return True
         if not self.lodf:
             return False
         line, outage, excess_mw = self.lodf.overloads(flow_mw)
@@ -204,6 +206,13 @@ class MonitoredConstraints:
         self.high = _extended(self.high, related.high_mw, leaders)
         self.shifter_mw = _extended(self.shifter_mw, related.shifter_mw, leaders)
         return True
+
+    def _is_ever_overloaded(self, flow_mw: Floats) -> Bools:
+        if self.ptdf.is_compiled and flow_mw.flags.f_contiguous:
+            from mechanisms.network.passes import is_ever_outside  # it loads Numba
+
+            return is_ever_outside(flow_mw, self._min_mw, self._max_mw)
+        return (flow_mw.max(axis=0) > self._max_mw) | (flow_mw.min(axis=0) < self._min_mw)
 
     def _add_worst(self, lines: Ints, outages: Ints, severity: Floats) -> bool:
         """One outage for each line at a time, since curing its worst often cures the others."""

@@ -21,7 +21,7 @@ DENSE_BUSES = 300
 _SOLVED_CELLS = 50_000  # SuperLU slows down once its right-hand sides outgrow the cache
 # Once a PTDF has solved this many hours times buses, Numba is worth loading.
 _MAX_UNCOMPILED_CELLS = 1_000_000
-_MIN_COMPILED_HOURS = 8
+MIN_COMPILED_HOURS = 8
 
 
 class PTDF:
@@ -40,12 +40,17 @@ class PTDF:
         self.merged = factorisation.merged
         self.angle_to_flow = factorisation.angle_to_flow  # (lines, buses other than the slacks)
         self._solved_cells = 0
-        self._is_compiled = False
+        self.is_compiled = False  # whether runs of hours take the compiled loops
 
     def compiled(self) -> "Substitution":
         """H as compiled loops. Numba is then loaded, so later runs of hours use them too."""
-        self._is_compiled = True
+        self.is_compiled = True
         return self._factorisation.substitution
+
+    def repays_compiling(self, hours: int) -> bool:
+        """Whether the flows of so many hours are worth loading Numba for."""
+        buses = len(self.island)
+        return buses > DENSE_BUSES and hours * buses > _MAX_UNCOMPILED_CELLS
 
     def flows(self, injection_mw: Floats) -> Floats:
         """From-to flows with the phase shifters' effect: (..., buses) to (..., lines)."""
@@ -58,10 +63,10 @@ class PTDF:
         if len(self.island) <= DENSE_BUSES:
             return injection_mw @ self._dense.T
         factorisation = self._factorisation
-        if injection_mw.ndim == 2 and len(injection_mw) >= _MIN_COMPILED_HOURS:
+        if _is_run_of_hours(injection_mw):
             self._solved_cells += injection_mw.size
-            if self._is_compiled or self._solved_cells > _MAX_UNCOMPILED_CELLS:
-                return self.compiled().times(injection_mw)
+            if self.is_compiled or self._solved_cells > _MAX_UNCOMPILED_CELLS:
+                return self.compiled().flows(injection_mw, np.zeros(len(self.susceptance)))
         angle = injection_mw.T[factorisation.free].astype(float, copy=False)
         return (factorisation.angle_to_flow @ factorisation.solve(angle)).T
 
@@ -71,7 +76,7 @@ class PTDF:
 
     def weighted_rows(self, line_weight: Floats) -> Floats:
         """The weighted sum of H's rows: (..., lines) to (..., buses)."""
-        if self._is_compiled and line_weight.ndim == 2 and len(line_weight) >= _MIN_COMPILED_HOURS:
+        if self.is_compiled and _is_run_of_hours(line_weight):
             return self.compiled().weighted_rows(line_weight)
         factorisation = self._factorisation
         potential = np.zeros((*line_weight.shape[:-1], len(self.island)))
@@ -129,6 +134,10 @@ class PTDF:
         if self._factorisation.dense is None:
             self._factorisation.dense = self.rows(np.arange(len(self.susceptance)))
         return self._factorisation.dense
+
+
+def _is_run_of_hours(values: Floats) -> bool:
+    return values.ndim == 2 and len(values) >= MIN_COMPILED_HOURS
 
 
 class _Factorisation:

@@ -5,14 +5,14 @@ a power network's. Plain loops are several times faster on one hour, and faster 
 hours, to which they apply each entry of the factors by vector instructions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.solvers.compiled import kernel
 
 
@@ -31,75 +31,59 @@ class _Steps(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Substitution:
-    """A matrix as three sparse stages: into the bus angles, through the factors, and out again."""
+    """The PTDF in two sparse stages: injections become angles in place, and those give flows."""
 
-    before: _Steps
-    within: _Steps
-    after: _Steps
-    unknowns: int
-    shape: tuple[int, int]
+    to_angles: _Steps
+    to_flows: _Steps  # line by line
+    lines: int
+    buses: int
 
     @classmethod
     def of(cls, factors: SuperLU, free: Ints, after: sparse.sparray, buses: int) -> "Substitution":
         """The matrix that gives ``after @ inverse(factors) @ injection[free]``."""
+        bus = free[np.argsort(factors.perm_r)]  # in whose place each unknown is kept
         # U's diagonal is divided out of its columns, and out of those of `after`.
         unscale = sparse.diags_array(1 / factors.U.diagonal())
         lower = sparse.tril(factors.L, -1, "csc").tocoo()
         upper = sparse.triu(factors.U @ unscale, 1, "csc").tocoo()
         forward_and_back = _Steps.of(
-            np.append(lower.row, upper.row[::-1]),
-            np.append(lower.col, upper.col[::-1]),
+            bus[np.append(lower.row, upper.row[::-1])],
+            bus[np.append(lower.col, upper.col[::-1])],
             -np.append(lower.data, upper.data[::-1]),
         )
         ordered = sparse.csc_array(after)[:, np.argsort(factors.perm_c)]
         last = sparse.csr_array(ordered @ unscale).tocoo()
-        return cls(
-            _Steps.of(factors.perm_r, free, np.ones(len(free))),
-            forward_and_back,
-            _Steps.of(last.row, last.col, last.data),
-            len(free),
-            (after.shape[0], buses),
-        )
+        to_flows = _Steps.of(last.row, bus[last.col], last.data)
+        return cls(forward_and_back, to_flows, after.shape[0], buses)
 
-    def of_columns(self, injects: sparse.sparray) -> "Substitution":
-        """This matrix times `injects`, without the steps that would only ever add zero."""
-        row, column, value = self.before
-        before = sparse.csr_array((value, (row, column)), (self.unknowns, self.shape[1]))
-        first = (before @ injects).tocoo()
-        is_reached = np.zeros(self.unknowns, dtype=bool)
-        is_reached[first.row] = True
-        is_needed = _needed_steps(self.within.row, self.within.column, is_reached)
-        return Substitution(
-            _Steps.of(first.row, first.col, first.data),
-            _Steps(*(part[is_needed] for part in self.within)),
-            self.after,
-            self.unknowns,
-            (self.shape[0], injects.shape[1]),
-        )
+    def for_buses(self, is_used: Bools) -> "Substitution":
+        """A matrix that is right in the columns of these buses alone, and takes fewer steps."""
+        is_needed = _needed_steps(self.to_angles.row, self.to_angles.column, is_used.copy())
+        return replace(self, to_angles=_Steps(*(part[is_needed] for part in self.to_angles)))
 
-    def times(self, values: Floats) -> Floats:
-        """The matrix times one vector, or times each hour's: (..., columns) to (..., rows)."""
-        source, unknown, result = self._arrays(values, self.shape[0])
-        take = _take_steps if values.ndim == 1 else _take_steps_in_every_hour
-        take(*self.before, source, unknown, False)
-        take(*self.within, unknown, unknown, False)
-        take(*self.after, unknown, result, False)
-        return result.T
+    def flows(self, injection_mw: Floats, start_mw: Floats, overwrite: bool = False) -> Floats:
+        """(..., buses) to (..., lines), on top of `start_mw`, (lines,).
 
-    def weighted_rows(self, weight: Floats) -> Floats:
-        """The weighted sum of the matrix's rows: (..., rows) to (..., columns)."""
-        source, unknown, result = self._arrays(weight, self.shape[1])
-        take = _take_steps if weight.ndim == 1 else _take_steps_in_every_hour
-        take(*self.after, source, unknown, True)
-        take(*self.within, unknown, unknown, True)
-        take(*self.before, unknown, result, True)
-        return result.T
+        With `overwrite` the injections may be destroyed, which saves a copy.
+        """
+        angle = np.array(injection_mw.T, float, copy=None if overwrite else True, order="C")
+        if angle.ndim == 1:
+            flow_mw = start_mw.copy()
+            _take_steps(*self.to_angles, angle, angle, False)
+            _take_steps(*self.to_flows, angle, flow_mw, False)
+            return flow_mw
+        flow_mw = np.empty((self.lines, len(injection_mw)))
+        _take_steps_in_every_hour(*self.to_angles, angle, angle, False)
+        _write_flows(*self.to_flows, angle, start_mw, flow_mw)
+        return flow_mw.T
 
-    def _arrays(self, values: Floats, size: int) -> tuple[Floats, Floats, Floats]:
-        """The source, the unknowns and the result, each with the hours as its last axis."""
-        hours = values.shape[:-1]
-        source = np.ascontiguousarray(values.T, dtype=float)
-        return source, np.zeros((self.unknowns, *hours)), np.zeros((size, *hours))
+    def weighted_rows(self, line_weight: Floats) -> Floats:
+        """The weighted sum of the PTDF's rows: (..., lines) to (..., buses)."""
+        take = _take_steps if line_weight.ndim == 1 else _take_steps_in_every_hour
+        potential = np.zeros((self.buses, *line_weight.shape[:-1]))
+        take(*self.to_flows, np.ascontiguousarray(line_weight.T, dtype=float), potential, True)
+        take(*self.to_angles, potential, potential, True)
+        return potential.T
 
 
 @kernel
@@ -140,8 +124,30 @@ def _take_steps_in_every_hour(
 
 
 @kernel
-def _needed_steps(row: np.ndarray, column: np.ndarray, is_reached: np.ndarray) -> np.ndarray:
-    """Which steps have a source that can differ from zero, if just these unknowns do at first."""
+def _write_flows(
+    line: np.ndarray,
+    bus: np.ndarray,
+    value: Floats,
+    angle: Floats,
+    start_mw: Floats,
+    flow_mw: Floats,
+) -> None:
+    """Each line is finished while it is in the cache, so the flows are written only once."""
+    step, hours = 0, angle.shape[1]
+    for i in range(len(flow_mw)):
+        start = start_mw[i]
+        for hour in range(hours):
+            flow_mw[i, hour] = start
+        while step < len(line) and line[step] == i:
+            j, factor = bus[step], value[step]
+            for hour in range(hours):
+                flow_mw[i, hour] += factor * angle[j, hour]
+            step += 1
+
+
+@kernel
+def _needed_steps(row: np.ndarray, column: np.ndarray, is_reached: Bools) -> Bools:
+    """Which steps have a source that can differ from zero, if just these buses do at first."""
     is_needed = np.zeros(len(row), np.bool_)
     for step in range(len(row)):
         if is_reached[column[step]]:

@@ -60,6 +60,10 @@ class Columns(NamedTuple):
 
     def sum(self, segment_values: Floats) -> Floats:
         """(hours, segments) to (hours, columns)."""
+        if len(self.first) == len(self.of_segment):
+            values = np.zeros((len(segment_values), len(self.bus)))
+            values[:, :-1] = segment_values.take(self.first, axis=1)
+            return values
         return sum_by(self.of_segment, len(self.bus), segment_values)
 
     def shared_at_buses(self, x: Floats, upper: Floats) -> Floats:
@@ -78,5 +82,5 @@ class Columns(NamedTuple):
     def accepted_mw(self, segments: Segments, x: Floats, upper: Floats) -> Floats:
         """Each segment's part of the MW taken from its column: (hours, segments)."""
         if len(self.first) == len(self.of_segment):
-            return x[:, self.of_segment]
+            return x.take(self.of_segment, axis=1)
         return segments.mw * ratio(x, upper)[:, self.of_segment]

@@ -37,14 +37,13 @@ class _Pool(NamedTuple):
     contracted: Contracted | None
 
     @classmethod
-    def of(cls, network: Network, orders: Orders) -> "_Pool":
-        left, taken_mw = orders.pool_part()
-        by_bus = network.users_by_bus.sum
+    def of(cls, ptdf: PTDF, orders: Orders) -> "_Pool":
+        network, (left, taken_mw) = ptdf.network, orders.pool_part()
         user_mw, contracted = left.fixed_mw, None
         if orders.contracted_mw is not None and taken_mw is not None:
             user_mw = user_mw + orders.contracted_mw
             contracted = Contracted(orders.contracted_bus_mw(network), taken_mw)
-        bus_mw, room_mw = by_bus(user_mw), np.zeros((len(orders), 0))
+        bus_mw, room_mw = _by_bus(ptdf, user_mw), np.zeros((len(orders), 0))
         if len(network.links):
             min_mw = network.links.arcs.min_mw
             bus_mw += network.link_injection_mw(min_mw)
@@ -105,6 +104,9 @@ class ParametricEngine:
 
             opfs = self._opf, self._shedding_opf
             self._loss_factors = {opf: LossFactorOpf(opf, self._lossy.coefficient) for opf in opfs}
+        if self.ptdf.repays_compiling(len(orders)):
+            self.ptdf.compiled()
+            self._opf.use_compiled()
         edges = {*range(0, len(orders), size), len(orders)}
         if self._is_cold and not self._lossy:
             edges.add(1)  # one hour is enough to find most of the lines that matter
@@ -116,14 +118,14 @@ class ParametricEngine:
             yield self._clear_block(block)
 
     def _clear_block(self, orders: Orders) -> Cleared:
-        pool = _Pool.of(self.network, orders)
-        dispatch, unmet_mw = self._dispatch(orders, pool)
+        pool = _Pool.of(self.ptdf, orders)
+        dispatch, unmet_mw, short = self._dispatch(orders, pool)
         user_mw = _with_segments(pool.user_mw, pool.segments, dispatch.accepted_mw)
         if unmet_mw is None:
             shed_mw = overgeneration_mw = np.broadcast_to(0.0, user_mw.shape)
         else:
             shed_mw, overgeneration_mw = unmet_mw
-            user_mw += shed_mw - overgeneration_mw
+            user_mw[short] += shed_mw[short] - overgeneration_mw[short]
         return Cleared(
             self.network,
             user_mw,
@@ -138,24 +140,31 @@ class ParametricEngine:
             self._lossy.coefficient if self._lossy else None,
         )
 
-    def _dispatch(self, orders: Orders, pool: _Pool) -> tuple[Dispatch, Floats | None]:
-        """Shedding and over-generation stay out while every LMP is between the floor and VOLL."""
+    def _dispatch(self, orders: Orders, pool: _Pool) -> tuple[Dispatch, Floats | None, Ints]:
+        """Shedding and over-generation stay out while every LMP is between the floor and VOLL.
+
+        Also returns their MW, if they took part, and the hours in which they have any.
+        """
         if self._expects_shortage or (self._lossy and not self._loss_factors):
             dispatch, unmet_mw = self._dispatch_with_shedding(orders, pool)
+            hours = np.arange(len(orders))
         else:
             dispatch = self._opf.dispatch(*pool.given())
             if self._loss_factors:
                 dispatch = self._loss_factors[self._opf].dispatch(*pool.given(), dispatch)
             if not len(hours := self._shedding_hours(dispatch)):
-                return dispatch, None
+                return dispatch, None, hours
             unmet_mw, short = np.zeros((2, *pool.user_mw.shape)), orders.during(hours)
             again, unmet_mw[:, hours] = self._dispatch_with_shedding(
-                short, _Pool.of(self.network, short)
+                short, _Pool.of(self.ptdf, short)
             )
             dispatch = dispatch.with_hours(hours, again)
-        # Finding an hour infeasible costs a solver call, so a spell of shortage skips that.
-        self._expects_shortage = bool(unmet_mw.any())
-        return dispatch, unmet_mw
+        # Without pivots it takes a solver call to find an hour infeasible, so a spell of shortage
+        # skips that. With them, that is worth it only if most hours are short.
+        hours = hours[unmet_mw[:, hours].any(axis=(0, 2))]
+        is_cheap_to_find = self._opf.is_pivoting and not self._lossy
+        self._expects_shortage = len(hours) > (len(orders) // 2 if is_cheap_to_find else 0)
+        return dispatch, unmet_mw, hours
 
     def _dispatch_with_shedding(self, orders: Orders, pool: _Pool) -> tuple[Dispatch, Floats]:
         """Also returns the MW of load shedding and of over-generation: (2, hours, users)."""
@@ -165,6 +174,8 @@ class ParametricEngine:
             taken_mw = np.pad(contracted.taken_mw, ((0, 0), (0, len(shedding.user))))
             contracted = contracted._replace(taken_mw=taken_mw)
         pool_with_shedding = pool._replace(segments=segments, contracted=contracted)
+        if self._opf.is_pivoting:
+            self._shedding_opf.use_compiled()
         dispatch = self._shedding_opf.dispatch(*pool_with_shedding.given())
         if not dispatch.is_feasible.all():
             raise infeasibility(self._monitored)
@@ -201,6 +212,14 @@ class ParametricEngine:
         lmp = dispatch.lmp
         beyond = (lmp.max(axis=1) > self.rules.voll) | (lmp.min(axis=1) < self.rules.floor)
         return (beyond | ~dispatch.is_feasible).nonzero()[0]
+
+
+def _by_bus(ptdf: PTDF, user_mw: Floats) -> Floats:
+    if not ptdf.is_compiled:
+        return ptdf.network.users_by_bus.sum(user_mw)
+    from mechanisms.network.passes import sum_by_bus  # it loads Numba
+
+    return sum_by_bus(user_mw, ptdf.network.user_bus, len(ptdf.island))
 
 
 def _with_segments(user_mw: Floats, segments: Segments, accepted_mw: Floats) -> Floats:

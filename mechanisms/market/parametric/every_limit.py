@@ -21,9 +21,10 @@ class EveryLimitOpf:
 
     def __init__(self, monitored: MonitoredConstraints, injects: sparse.csr_array) -> None:
         self._monitored, self._ptdf = monitored, monitored.ptdf
-        self._injects = injects
+        self._injects, self._by_column = injects.tocsc(), injects.T.tocsr()
         self._balance = monitored.rows[: self._ptdf.islands] @ injects
-        self._flows = self._ptdf.compiled().of_columns(injects)
+        self._transfer = self._ptdf.compiled().for_buses(np.diff(injects.indptr) > 0)
+        self._no_flow_mw = np.zeros(self._transfer.lines)
         low, high = np.pad(self._ptdf.flow_bounds_mw, ((0, 0), (self._ptdf.islands, 0)))
         self._rows = len(low)
         self._simplex = SparseSimplex(self, injects.shape[1], low, high)
@@ -46,15 +47,17 @@ class EveryLimitOpf:
 
     def times(self, x: Floats) -> Floats:
         """The imbalances and flows that some MW of each column cause."""
-        return np.concatenate([self._balance @ x, self._flows.times(x)])
+        flow_mw = self._transfer.flows(self._injects @ x, self._no_flow_mw, overwrite=True)
+        return np.concatenate([self._balance @ x, flow_mw])
 
     def weighted_rows(self, weight: Floats) -> Floats:
         """What one MW of each column adds to a weighted sum of imbalances and flows."""
         of_islands, of_lines = weight[: self._ptdf.islands], weight[self._ptdf.islands :]
-        return np.dot(of_islands, self._balance) + self._flows.weighted_rows(of_lines)
+        by_bus = self._transfer.weighted_rows(of_lines)
+        return np.dot(of_islands, self._balance) + self._by_column @ by_bus
 
     def _activity(self, fixed_mw: Floats, x: Floats) -> Floats:
         # Solved apart, demand and supply would each cause huge flows, whose sum loses digits.
         ptdf, bus_mw = self._ptdf, fixed_mw + self._injects @ x
-        flow_mw = ptdf.compiled().times(bus_mw) + ptdf.shifter_flow_mw
+        flow_mw = ptdf.compiled().flows(bus_mw, ptdf.shifter_flow_mw)
         return np.concatenate([np.bincount(ptdf.island, bus_mw), flow_mw])

@@ -10,6 +10,7 @@ from mechanisms.market.offers import CONTRACT_ROUNDING_MW, Segments
 from mechanisms.market.parametric.columns import Columns
 from mechanisms.market.parametric.ties import Ties, share_link_ties
 from mechanisms.network.limits import MonitoredConstraints
+from mechanisms.network.ptdf import MIN_COMPILED_HOURS
 from mechanisms.solvers.active_set.solver import ActiveSetSolver
 from mechanisms.solvers.program import Point, Program
 
@@ -62,6 +63,7 @@ class PtdfOpf:
         self._network = monitored.ptdf.network
         self._terms = b"unset", b"unset"
         self._is_congested = False
+        self._at_buses: tuple[Ints, sparse.csr_array] | None = None  # the used rows of `injects`
         self._every_limit: EveryLimitOpf | None = None
 
     @property
@@ -69,6 +71,17 @@ class PtdfOpf:
         """That of the last dispatch, with every row that is now monitored."""
         self._take_new_rows()
         return self._solver.program
+
+    @property
+    def is_pivoting(self) -> bool:
+        """Whether the compiled simplex method took the last hours."""
+        return hasattr(self, "_solver") and self._solver.is_pivoting
+
+    def use_compiled(self) -> None:
+        """Hand the hours to a compiled method from now on, where there is one."""
+        self._compiled = True
+        if hasattr(self, "_solver"):
+            self._solver.use_compiled()
 
     def dispatch(
         self, segments: Segments, fixed_mw: Floats, room_mw: Floats, contracted: Contracted | None
@@ -80,7 +93,8 @@ class PtdfOpf:
         self._arrange(segments)
         solver, monitored, columns = self._solver, self.monitored, self.columns
         offers, arcs = len(columns.bus), room_mw.shape[1]
-        upper = np.ascontiguousarray(np.hstack([columns.sum(segments.mw), room_mw]))
+        upper = columns.sum(segments.mw)
+        upper = np.ascontiguousarray(np.hstack([upper, room_mw]) if arcs else upper)
         sold = None
         if contracted and not solver.program.is_linear:
             sold = np.pad(columns.sum(contracted.taken_mw), ((0, 0), (0, arcs)))
@@ -99,14 +113,14 @@ class PtdfOpf:
             x = self._ties.share(solver.program, point, offset, upper, exact)
             if arcs:
                 x = share_link_ties(solver.program, point._replace(x=x), offset, upper, arcs, exact)
-            bus_mw = fixed_mw + (self.injects @ x.T).T
-            flow_mw = monitored.ptdf.flows(bus_mw)
-            if monitored.add_overloaded(flow_mw if feasible.all() else flow_mw[feasible]):
+            flow_mw = self._flows(fixed_mw, x)
+            feasible_mw = flow_mw if feasible.all() else flow_mw.T.compress(feasible, axis=1).T
+            if monitored.add_overloaded(feasible_mw):
                 if guess is not None:
                     gained = len(monitored.low) - guess.multiplier.shape[1]
                     guess = Point(guess.x, np.pad(guess.multiplier, ((0, 0), (0, gained))))
                 elif is_plain and flow_mw.shape[1] > _MANY_LINES:
-                    self._is_congested = monitored.most_overloads(flow_mw[feasible]) > _MANY_LINES
+                    self._is_congested = monitored.most_overloads(feasible_mw) > _MANY_LINES
                 continue
             if is_last_pass:
                 multiplier = columns.money * point.multiplier
@@ -114,6 +128,18 @@ class PtdfOpf:
                 accepted_mw = columns.accepted_mw(segments, x, upper)
                 return Dispatch(accepted_mw, flow_mw, x[:, offers:], lmp, multiplier, feasible)
             is_last_pass = True  # the ties' QP waits until most rows are known
+
+    def _flows(self, fixed_mw: Floats, x: Floats) -> Floats:
+        """A large block takes as few passes over its arrays as it can."""
+        ptdf = self.monitored.ptdf
+        if not ptdf.is_compiled or len(x) < MIN_COMPILED_HOURS:
+            return ptdf.flows(fixed_mw + (self.injects @ x.T).T)
+        if self._at_buses is None:
+            buses = np.flatnonzero(np.diff(self.injects.indptr))
+            self._at_buses = buses, self.injects[buses]
+        (buses, injects), bus_mw = self._at_buses, fixed_mw.T.copy()
+        bus_mw[buses] += injects @ x.T
+        return ptdf.compiled().flows(bus_mw.T, ptdf.shifter_flow_mw, overwrite=True)
 
     def _with_every_limit(self, fixed_mw: Floats, upper: Floats) -> Point:
         """A guess for the solver. Later hours take the same way while many limits bind."""
@@ -160,7 +186,8 @@ class PtdfOpf:
                 self.injects = sparse.hstack([self.injects, network.arcs_by_bus], format="csr")
             slope, first = np.pad(columns.slope, (0, len(arc_price))), np.atleast_2d(cost)[0]
             program = Program(first, slope, *self._rows_from(0))
-            self._solver, self._every_limit = ActiveSetSolver(program, self._compiled), None
+            self._solver = ActiveSetSolver(program, self._compiled)
+            self._every_limit = self._at_buses = None
         if cost.ndim == 2 or not is_new:
             self._solver.reprice(cost)
 

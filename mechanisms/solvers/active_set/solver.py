@@ -45,6 +45,15 @@ class ActiveSetSolver:
         self._sets = Bases(program) if program.is_linear else KktSets()
         self._price = program.price  # at which the stored sets were last priced
 
+    @property
+    def is_pivoting(self) -> bool:
+        """Whether the hours now go to the compiled simplex method."""
+        return self._compiled is not None and self.program.is_linear
+
+    def use_compiled(self) -> None:
+        """Hand the hours to a compiled method from now on, where there is one."""
+        self._work = np.inf
+
     def add_rows(self, matrix: Floats, low: Floats, high: Floats) -> None:
         """New rows bind in no stored set, so every set stays valid."""
         self.program = self.program.with_rows(matrix, low, high)

@@ -207,6 +207,7 @@ class SparseSimplex:
     def _make_room(self) -> None:
         counts, marginal, binding, inverse, side, weight = self._basis
         if counts[0] == len(marginal):
-            larger = (np.pad(part, (0, _GROWTH)) for part in (marginal, binding, inverse))
-            marginal, binding, inverse = larger
+            room = (0, _GROWTH)
+            marginal, binding = np.pad(marginal, room), np.pad(binding, room)
+            inverse = np.pad(inverse, room)
             self._basis = Basis(counts, marginal, binding, inverse, side, weight)
