@@ -55,7 +55,8 @@ def solve_hours(
     reduced, slope = np.zeros(columns + rows), np.zeros(columns + rows)
     value, activity, made = np.zeros(columns), np.zeros(rows), np.zeros(rows)
     small, large = np.zeros((4, len(basis.marginal))), np.zeros((2, rows))
-    candidates, is_priced = np.zeros(columns + rows, np.intp), False
+    candidates, ratios = np.zeros(columns + rows, np.intp), np.zeros(columns + rows)
+    is_priced = False
     for hour in range(first, len(offset)):
         for j in range(columns):
             bounds[1, j] = upper[hour, j]
@@ -78,7 +79,7 @@ def solve_hours(
                     return hour
                 _pivot_row(matrix, basis, leaving, small[0], slope)
                 entering = ratio_test(
-                    basis, columns, bounds, reduced, slope, excess, tolerance, candidates
+                    basis, columns, bounds, reduced, slope, excess, tolerance, candidates, ratios
                 )
                 if entering < 0:
                     store_ray(basis, leaving, excess, small[0], multiplier[hour])
@@ -143,7 +144,7 @@ def _settle(
     size, columns, side = basis.counts[0], len(value), basis.side
     for j in range(columns):
         wanted = bounds[1, j] if side[j] == HIGH else 0.0
-        if wanted != value[j] and side[j] != BASIC:
+        if (wanted != value[j]) & (side[j] != BASIC):
             move, value[j] = wanted - value[j], wanted
             for i in range(len(activity)):
                 activity[i] += move * transposed[j, i]
@@ -171,13 +172,13 @@ def worst_violation(
         excess = value[j] - min(max(value[j], bounds[0, j]), bounds[1, j])
         if abs(excess) > tolerance and excess * excess / weight[j] > worst_score:
             worst, worst_excess, worst_score = j, excess, excess * excess / weight[j]
-    low, high, weight = bounds[0, columns:], bounds[1, columns:], weight[columns:]
     for i in range(len(activity)):
-        excess = activity[i] - min(max(activity[i], low[i]), high[i])
-        score = excess * excess / weight[i]
+        j = columns + i
+        excess = activity[i] - min(max(activity[i], bounds[0, j]), bounds[1, j])
+        score = excess * excess / weight[j]
         # The test that most often fails comes first, so that the processor guesses it.
-        if score > worst_score and abs(excess) > tolerance and basis.side[columns + i] == BASIC:
-            worst, worst_excess, worst_score = columns + i, excess, score
+        if score > worst_score and abs(excess) > tolerance and basis.side[j] == BASIC:
+            worst, worst_excess, worst_score = j, excess, score
     return worst, worst_excess
 
 
@@ -216,6 +217,7 @@ def ratio_test(
     excess: float,
     tolerance: float,
     candidates: Ints,
+    ratios: Floats,
 ) -> int:
     """Flip the cheapest variables while that leaves some excess. Returns the next one, or -1."""
     side, count, sign, left = basis.side, 0, 1.0 if excess > 0 else -1.0, abs(excess)
@@ -225,24 +227,26 @@ def ratio_test(
     for i in range(basis.counts[0]):
         j = candidates[count] = columns + basis.binding[i]
         count += (side[j] * sign * slope[j] > _MIN_PIVOT) & (bounds[0, j] < bounds[1, j])
+    for at in range(count):
+        j = candidates[at]
+        ratios[at] = max(-side[j] * reduced[j], 0.0) / abs(slope[j])
     while count:
         # Of those whose ratios tie to within rounding, the largest pivot is the safest (Harris).
         limit = np.inf
         for at in range(count):
-            j = candidates[at]
-            limit = min(limit, (max(-side[j] * reduced[j], 0.0) + _ZERO_COST) / abs(slope[j]))
+            if ratios[at] < limit:
+                limit = min(limit, ratios[at] + _ZERO_COST / abs(slope[candidates[at]]))
         best, largest = 0, 0.0
         for at in range(count):
-            j = candidates[at]
-            if -side[j] * reduced[j] <= limit * abs(slope[j]) and abs(slope[j]) > largest:
-                best, largest = at, abs(slope[j])
+            if ratios[at] <= limit and abs(slope[candidates[at]]) > largest:
+                best, largest = at, abs(slope[candidates[at]])
         j = candidates[best]
         left -= largest * (bounds[1, j] - bounds[0, j])
         if left <= tolerance:
             return j
         side[j] = -side[j]
         count -= 1
-        candidates[best] = candidates[count]
+        candidates[best], ratios[best] = candidates[count], ratios[count]
     return -1
 
 

@@ -38,7 +38,7 @@ class SparseSimplex:
     def __init__(self, matrix: Products, columns: int, low: Floats, high: Floats) -> None:
         self._matrix, self._columns, self._rows = matrix, columns, len(low)
         self._bounds = np.pad([low, high], ((0, 0), (columns, 0)))
-        self._candidates = np.zeros(columns + len(low), dtype=np.intp)
+        self._scratch = np.zeros(columns + len(low), np.intp), np.zeros(columns + len(low))
         self._reduced = np.zeros(columns + len(low))
         self._x, self._activity = np.zeros(columns), np.zeros(len(low))
         self._restart()
@@ -124,7 +124,7 @@ class SparseSimplex:
 
     def _move_to_bounds(self) -> None:
         side, upper = self._basis.side[: self._columns], self._bounds[1, : self._columns]
-        self._move((upper * (side == HIGH) - self._x) * (side != BASIC))
+        self._move((np.where(side == HIGH, upper, 0.0) - self._x) * (side != BASIC))
 
     def _meet_binding_rows(self) -> None:
         variable, move = self._columns + self._binding, np.zeros(self._columns)
@@ -151,7 +151,7 @@ class SparseSimplex:
             slope,
             excess,
             tolerance,
-            self._candidates,
+            *self._scratch,
         )
         if entering < 0:
             pivots.store_ray(self._basis, leaving, excess, edge, ray)
