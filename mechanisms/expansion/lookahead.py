@@ -9,13 +9,13 @@ from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.expansion.clustering import group_means, hour_groups
 from mechanisms.expansion.projects import Candidate, Grid, new_links
 from mechanisms.market.conditions import Conditions
-from mechanisms.market.engine import create_engine
+from mechanisms.market.engine import Engine, create_engine, search_engine
 from mechanisms.market.offers import MarketRules, Orders
 from mechanisms.market.results import Cleared
+from mechanisms.network.components import Network
 from mechanisms.network.lodf import INTACT
 
 _HELD_CELLS = 4_000_000  # hours times lines, over the outcomes whose hourly results are kept
-_MIN_COMPILED_BUSES = 50  # a search on fewer ends before Numba would have compiled its kernels
 
 
 def representative_hours(net_demand_mw: Floats, count: int) -> tuple[Ints, Floats]:
@@ -26,24 +26,41 @@ def representative_hours(net_demand_mw: Floats, count: int) -> tuple[Ints, Float
     return np.array(hours), np.array([*map(len, slices), 1], dtype=float)
 
 
+@dataclass
+class _LastClearing:
+    """What the next grid of a search can use again."""
+
+    in_service: bytes = b""
+    orders: Orders | None = None
+    engine: Engine | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class LookAhead:
     conditions: Conditions
     weight: Floats  # (hours,): the hours of the year that each stands for
     rules: MarketRules
     _: KW_ONLY
-    is_screening: bool = False  # a few hours that a search clears on many grids
-    _last_orders: dict[bytes, Orders] = field(default_factory=dict, init=False, repr=False)
+    is_searched: bool = False  # whether a search clears these hours on many grids
+    _last: _LastClearing = field(default_factory=_LastClearing, init=False, repr=False)
 
     def outcome(self, grid: Grid) -> "Outcome":
         return Outcome(self, grid)
 
     def orders(self, in_service: Bools) -> Orders:
         """The truthful orders with these generators in service. A search asks for them often."""
-        if (key := in_service.tobytes()) not in self._last_orders:
-            self._last_orders.clear()
-            self._last_orders[key] = self.conditions.truthful_orders(in_service)
-        return self._last_orders[key]
+        last = self._last
+        if last.orders is None or last.in_service != in_service.tobytes():
+            last.orders = self.conditions.truthful_orders(in_service)
+            last.in_service = in_service.tobytes()
+        return last.orders
+
+    def clear(self, network: Network, orders: Orders) -> Cleared:
+        """The market in these hours."""
+        if not self.is_searched:
+            return create_engine(network, self.rules).clear(orders)
+        self._last.engine = search_engine(network, self.rules, self._last.engine)
+        return self._last.engine.clear(orders)
 
     def groups(self, count: int, *outcomes: "Outcome") -> Ints:
         """Group the hours by their conditions, and by their congestion in `outcomes`."""
@@ -64,7 +81,7 @@ class LookAhead:
         firsts = self.conditions.during(np.unique(group, return_index=True)[1])
         if storage := self.conditions.storage:
             firsts = replace(firsts, storage=replace(storage, mw=mean @ storage.mw))
-        return LookAhead(replace(firsts, **means), weight, self.rules, is_screening=True)
+        return LookAhead(replace(firsts, **means), weight, self.rules, is_searched=True)
 
     def without_repeats(self) -> "LookAhead":
         """One hour with the weight of all, if all are the same; or else these hours."""
@@ -110,9 +127,7 @@ class Outcome:
         """The dispatch, flows and LMPs of those hours, with any markups that are expected."""
         rules, markups = self.lookahead.rules, self.lookahead.conditions.markups
         offered = markups.applied(self.orders, rules.voll) if markups else self.orders
-        network = self.grid.network
-        compiled = self.lookahead.is_screening and len(network.buses) >= _MIN_COMPILED_BUSES
-        return create_engine(network, rules, compiled=compiled).clear(offered)
+        return self.lookahead.clear(self.grid.network, offered)
 
     @cached_property
     def welfare(self) -> float:
@@ -234,7 +249,7 @@ class Outcomes:
             hours.conditions, demand_mw=hours.conditions.demand_mw / (1 + self.growth)
         )
         return Outcomes(
-            LookAhead(smaller, hours.weight, hours.rules, is_screening=hours.is_screening)
+            LookAhead(smaller, hours.weight, hours.rules, is_searched=hours.is_searched)
         )
 
     @property

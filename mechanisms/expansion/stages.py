@@ -54,7 +54,7 @@ class Stage:
         hours = self.find_whole_year().without_repeats()
         if self.offsets[0] and len(hours.weight) > LATER_HOURS:
             hours = hours.condensed(hours.groups(LATER_HOURS))
-        return Outcomes(hours, self.growth)
+        return Outcomes(replace(hours, is_searched=True), self.growth)
 
     @cached_property
     def screen(self) -> Outcomes:
@@ -102,7 +102,7 @@ class Stage:
     def _stress(self) -> Outcomes:
         hours, chosen = self.full.lookahead, np.array(self.stress_hours)
         conditions, weight = hours.conditions.during(chosen), hours.weight[chosen]
-        return Outcomes(LookAhead(conditions, weight, hours.rules, is_screening=True))
+        return Outcomes(LookAhead(conditions, weight, hours.rules, is_searched=True))
 
     def _add_stress_hour(self, hour: int) -> None:
         if hour not in self.stress_hours:

@@ -9,7 +9,8 @@ from mechanisms.market.parametric.engine import OPTIONS, ParametricEngine
 from mechanisms.market.results import Engine
 from mechanisms.network.components import Network
 
-__all__ = ["Engine", "create_engine"]
+__all__ = ["Engine", "create_engine", "search_engine"]
+_MIN_SEARCH_BUSES = 50  # a search on fewer ends before Numba would have compiled its kernels
 
 
 def create_engine(
@@ -43,6 +44,27 @@ def create_engine(
     if len(network.links):
         engine = OneWayLinkEngine(engine)
     return LowestLmpEngine(engine, rules) if rules.lowest_lmp else engine
+
+
+def search_engine(network: Network, rules: MarketRules, last: Engine | None) -> Engine:
+    """Create an engine for one of the hundreds of networks on which a search clears the same hours.
+
+    Parameters
+    ----------
+    network, rules
+        What the engine clears on.
+    last
+        The engine for the search's last network, which must not be used again. The new one starts
+        from its congested lines, and from all its rows if only limits differ.
+    """
+    if len(network.buses) < _MIN_SEARCH_BUSES:
+        return create_engine(network, rules)
+    if isinstance(last, ParametricEngine) and last.rules == rules and last.change_limits(network):
+        return last
+    engine = create_engine(network, rules, compiled=True)
+    if isinstance(last, ParametricEngine) and isinstance(engine, ParametricEngine):
+        engine.monitor_like(last)
+    return engine
 
 
 def _solving_engine(

@@ -184,6 +184,13 @@ class Network:
         vars(changed)["row"] = rows.row  # indexing the names again would cost most of the time
         return replace(self, **{table: changed})
 
+    def differs_only_in_limits(self, other: "Network") -> bool:
+        """Whether one was made from the other by replacing nothing but the lines' limits."""
+        limits = "limit_mw", "emergency_limit_mw"
+        return _share_all_but(self, other, "lines") and _share_all_but(
+            self.lines, other.lines, *limits
+        )
+
     @cached_property
     def user_name(self) -> Names:
         return np.concatenate([self.generators.name, self.loads.name])
@@ -250,6 +257,11 @@ class Network:
     def injection_mw(self, generator_mw: Floats, load_mw: Floats) -> Floats:
         """Users' net injection at each bus: (buses,), or (hours, buses) from hourly arrays."""
         return self.generators_by_bus.sum(generator_mw) - self.loads_by_bus.sum(load_mw)
+
+
+def _share_all_but(one: Network | Lines, other: Network | Lines, *names: str) -> bool:
+    kept = (spec.name for spec in fields(one) if spec.name not in names)
+    return all(getattr(one, name) is getattr(other, name) for name in kept)
 
 
 def capacity_mw(network: Network, flow_mw: Floats) -> Floats:

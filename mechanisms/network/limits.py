@@ -1,6 +1,6 @@
 """Limits on line flows, in PTDF form, and the set of them that a program monitors."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -157,6 +157,22 @@ class MonitoredConstraints:
         multiplier[:, : self.ptdf.islands] = of_islands
         return multiplier
 
+    def change_limits(self, ptdf: PTDF) -> bool:
+        """Keep the rows, with the bounds of a PTDF that differs from this one in nothing else.
+
+        False, with nothing changed, where that could alter which limits share a row.
+        """
+        before, after = np.array(self.ptdf.flow_bounds_mw), np.array(ptdf.flow_bounds_mw)
+        if self.lodf or not _parallel_lines_scale_alike(ptdf, before, after):
+            return False
+        low_mw, high_mw = after[:, self.limits.line]
+        self.ptdf, self.limits = ptdf, replace(self.limits, low_mw=low_mw, high_mw=high_mw)
+        leaders, balance = np.unique(self._row, return_index=True)[1], np.zeros(ptdf.islands)
+        self.low = np.concatenate([balance, low_mw[leaders]])
+        self.high = np.concatenate([balance, high_mw[leaders]])
+        self._min_mw, self._max_mw = after[0] - NEGLIGIBLE_MW, after[1] + NEGLIGIBLE_MW
+        return True
+
     def most_overloads(self, flow_mw: Floats) -> int:
         """The most lines that these flows, (hours, lines), overload in one hour."""
         is_overloaded = (flow_mw > self._max_mw) | (flow_mw < self._min_mw)
@@ -237,6 +253,19 @@ class MonitoredConstraints:
         lines = self.ptdf.network.lines
         beside = np.flatnonzero(lines.beside(line) & lines.in_service).tolist()
         return [line, *(k for k in beside if k != line)]
+
+
+def _parallel_lines_scale_alike(ptdf: PTDF, before: Floats, after: Floats) -> bool:
+    """Whether the bounds, (2, lines), of the circuits in each corridor change by one factor."""
+    lines = ptdf.network.lines
+    for line in (before != after).any(axis=0).nonzero()[0]:
+        if len(beside := (lines.beside(line) & lines.in_service).nonzero()[0]) > 1:
+            old, new = before[:, beside], after[:, beside]
+            if ptdf.shifter_flow_mw[beside].any() or not (np.isfinite(old) & (old != 0)).all():
+                return False
+            if not np.ptp(new / old) < 1e-12:
+                return False
+    return True
 
 
 def _coinciding(limits: FlowLimits, family: Ints) -> tuple[Bools, Floats]:

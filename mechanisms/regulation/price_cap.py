@@ -37,13 +37,19 @@ class PriceCap:
 def _earned_on_added_flow(position: Position, last: Outcome) -> float:
     """This year's price difference along each of its lines, times the rise in the line's flow."""
     now, network = position.expected.cleared, position.expected.grid.network
-    lines, links = network.lines, network.links
-    before_mw = np.zeros((len(now.lmp), len(network.branches)))
-    rows = [network.branches.row[name] for name in last.grid.network.branches.name]
-    before_mw[:, rows] = last.cleared.branch_mw
-    line_mw, link_mw = np.hsplit(before_mw, [len(lines)])
-    on_lines = (now.lmp[:, lines.to_bus] - now.lmp[:, lines.from_bus]) * (now.flow_mw - line_mw)
-    margin = links.arcs.rent_per_mw(now.lmp) - links.arcs.price
-    on_links = links.total(margin * (now.arc_mw - links.on_arcs(link_mw)))
-    earned = position.expected.lookahead.weight @ np.hstack([on_lines, on_links])
-    return float(np.sum(earned, where=network.branches.owner == position.owner))
+    weight, lines, links = position.expected.lookahead.weight, network.lines, network.links
+    weighted_lmp = weight[:, None] * now.lmp
+    difference = weighted_lmp.take(lines.to_bus, axis=1) - weighted_lmp.take(lines.from_bus, axis=1)
+    earned = np.einsum("hl,hl->l", difference, now.flow_mw)
+    rows = [lines.row[name] for name in last.grid.network.lines.name]
+    earned[rows] -= np.einsum("hl,hl->l", difference.take(rows, axis=1), last.cleared.flow_mw)
+    total = float(earned[lines.owner == position.owner].sum())
+    if len(links):
+        before_mw = np.zeros((len(weight), len(links)))
+        before_mw[:, [links.row[name] for name in last.grid.network.links.name]] = (
+            last.cleared.link_mw
+        )
+        margin = links.arcs.rent_per_mw(now.lmp) - links.arcs.price
+        earned = weight @ links.total(margin * (now.arc_mw - links.on_arcs(before_mw)))
+        total += float(earned[links.owner == position.owner].sum())
+    return total

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mechanisms.arrays import Floats, ratio
+from mechanisms.arrays import ratio
 from mechanisms.expansion.lookahead import Outcome
 
 
@@ -10,9 +10,10 @@ def tight_corridors(outcome: Outcome, owner: str, min_loading: float) -> list[tu
     """An owner's corridors that are loaded past a share, as their lines; most rent first."""
     lines = outcome.grid.network.lines
     is_own = (lines.owner == owner) & lines.in_service & np.isfinite(lines.limit_mw)
-    tight_mw = np.abs(outcome.cleared.flow_mw) * (_loading(outcome) > min_loading)
-    tight_mwh = outcome.lookahead.weight @ tight_mw
-    tight = np.flatnonzero(is_own & (tight_mwh > 0))
+    flow_mw = np.abs(outcome.cleared.flow_mw)
+    flow_mw *= flow_mw > min_loading * np.where(is_own, lines.limit_mw, 0.0)
+    tight_mwh = outcome.lookahead.weight @ flow_mw
+    tight = np.flatnonzero(is_own & (lines.limit_mw > 0) & (tight_mwh > 0))
     keys = (
         lines.name[tight].astype(str),
         lines.reactance[tight],
@@ -28,9 +29,7 @@ def spare_share(outcome: Outcome, corridor: tuple[str, ...]) -> float:
     """The share of a corridor's limit that no hour uses, so that withholding it changes nothing."""
     if outcome.lookahead.rules.security:  # its flow after an outage may use all of it
         return 0.0
-    own = [outcome.grid.network.lines.row[name] for name in corridor]
-    return 1 - 1e-6 - float(_loading(outcome)[:, own].max())
-
-
-def _loading(outcome: Outcome) -> Floats:
-    return ratio(np.abs(outcome.cleared.flow_mw), outcome.grid.network.lines.limit_mw)
+    lines = outcome.grid.network.lines
+    own = [lines.row[name] for name in corridor]
+    peak_mw = np.abs(outcome.cleared.flow_mw[:, own]).max(axis=0)
+    return 1 - 1e-6 - float(ratio(peak_mw, lines.limit_mw[own]).max())

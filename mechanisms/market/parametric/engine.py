@@ -16,7 +16,7 @@ from mechanisms.market.results import Cleared, in_sequence
 from mechanisms.market.shortages import infeasibility
 from mechanisms.network.components import Network
 from mechanisms.network.limits import MonitoredConstraints
-from mechanisms.network.lodf import LODF
+from mechanisms.network.lodf import INTACT, LODF
 from mechanisms.network.ptdf import PTDF
 
 if TYPE_CHECKING:
@@ -85,15 +85,36 @@ class ParametricEngine:
         self._loss_factors: dict[PtdfOpf, LossFactorOpf] = {}
         self._is_cold, self._expects_shortage = not compiled, False
         self._shed: Ints = np.zeros(0, dtype=np.intp)
+        self._congested: Ints = np.zeros(0, dtype=np.intp)  # lines, in the last call to `clear`
 
     @property
     def solver_calls(self) -> int:
         """How many hours no stored active set has fitted."""
         return self._opf.solver_calls + self._shedding_opf.solver_calls
 
+    def change_limits(self, network: Network) -> bool:
+        """Go on with a network that differs only in its lines' limits. False if it cannot."""
+        if self._lossy or not network.differs_only_in_limits(self.network):
+            return False
+        if not self._monitored.change_limits(PTDF(network)):
+            return False
+        self.network, self.ptdf, self._expects_shortage = network, self._monitored.ptdf, False
+        self._opf.take_limits()
+        self._shedding_opf.take_limits()
+        return True
+
+    def monitor_like(self, other: "ParametricEngine") -> None:
+        """Start with the lines that were last congested in an engine for a similar network."""
+        row, (_, high_mw) = self.network.lines.row, self.ptdf.flow_bounds_mw
+        names = other.network.lines.name[other._congested]
+        lines = [row[name] for name in names if name in row and np.isfinite(high_mw[row[name]])]
+        self._monitored.add(np.array(lines, dtype=np.intp), np.full(len(lines), INTACT))
+
     def clear(self, orders: Orders) -> Cleared:
         """Find the dispatch, flows and LMPs of some hours."""
-        return in_sequence(list(self.clear_in_blocks(orders)))
+        cleared = in_sequence(list(self.clear_in_blocks(orders)))
+        self._congested = cleared.limits.line[cleared.shadow_price.any(axis=0)]
+        return cleared
 
     def clear_in_blocks(self, orders: Orders) -> Iterator[Cleared]:
         """The hours in order, a block at a time, so that a long period needs little memory."""

@@ -1,5 +1,6 @@
 """DC optimal power flow in PTDF form, whose variables are the accepted MW."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -82,6 +83,12 @@ class PtdfOpf:
         self._compiled = True
         if hasattr(self, "_solver"):
             self._solver.use_compiled()
+
+    def take_limits(self) -> None:
+        """Start the solver again, once the bounds of the monitored rows have changed."""
+        if hasattr(self, "_solver"):
+            program = replace(self.program, low=self.monitored.low, high=self.monitored.high)
+            self._solver, self._every_limit = ActiveSetSolver(program, self._compiled), None
 
     def dispatch(
         self, segments: Segments, fixed_mw: Floats, room_mw: Floats, contracted: Contracted | None

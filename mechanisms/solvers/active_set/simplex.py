@@ -25,13 +25,15 @@ class DualSimplex:
         self._transposed = np.ascontiguousarray(program.matrix.T)
         self._bounds = program.bounds()
         counts, marginal, binding, inverse, side, weight = self._basis
-        room = (0, min(program.matrix.shape) + 1 - len(marginal))
-        added = self._bounds.shape[1] - len(side)
+        size, room = len(marginal), min(program.matrix.shape) + 1
+        added, unused = self._bounds.shape[1] - len(side), np.zeros(room - size, dtype=np.intp)
+        larger = np.zeros((room, room))
+        larger[:size, :size] = inverse
         self._basis = Basis(
             counts,
-            np.pad(marginal, room),
-            np.pad(binding, room),
-            np.pad(inverse, room),
+            np.concatenate([marginal, unused]),
+            np.concatenate([binding, unused]),
+            larger,
             np.append(side, np.full(added, BASIC)),
             np.append(weight, np.ones(added)),
         )
