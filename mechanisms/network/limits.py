@@ -208,7 +208,7 @@ class MonitoredConstraints:
         return True
 
     def _is_ever_overloaded(self, flow_mw: Floats) -> Bools:
-        if self.ptdf.is_compiled and flow_mw.flags.f_contiguous:
+        if self.ptdf.is_compiled_for(flow_mw) and flow_mw.flags.f_contiguous:
             from mechanisms.network.passes import is_ever_outside  # it loads Numba
 
             return is_ever_outside(flow_mw, self._min_mw, self._max_mw)

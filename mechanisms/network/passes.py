@@ -5,18 +5,28 @@ several times as long to turn the one into the other, and to reduce a line's sho
 """
 
 import numpy as np
+from scipy import sparse
 
 from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.solvers.compiled import kernel
 
-_HOURS_AT_ONCE = 8  # they fill one line of the processor's cache
+_CACHE_LINE = 8  # numbers
 
 
-def sum_by_bus(user_mw: Floats, user_bus: Ints, buses: int) -> Floats:
-    """(hours, users) to (hours, buses), stored bus by bus."""
-    bus_mw = np.zeros((buses, len(user_mw)))
-    _add_by_bus(np.ascontiguousarray(user_mw, dtype=float), user_bus.astype(np.uintp), bus_mw)
-    return bus_mw.T
+def empty_by_element(hours: int, elements: int) -> Floats:
+    """(hours, elements), with the hours of each bus or line together, and no values yet.
+
+    It starts on a line of the processor's cache, which vector instructions need for full speed.
+    """
+    room = np.empty(hours * elements + _CACHE_LINE)
+    start = -(room.ctypes.data // room.itemsize) % _CACHE_LINE
+    return room[start : start + hours * elements].reshape(elements, hours).T
+
+
+def add_product(total: Floats, matrix: sparse.csr_array, values: Floats) -> None:
+    """Add the matrix times each hour's values, (hours, columns), to `total`, (hours, rows)."""
+    starts, columns = matrix.indptr.astype(np.uintp), matrix.indices.astype(np.uintp)
+    _add_product(total, starts, columns, matrix.data, np.ascontiguousarray(values, dtype=float))
 
 
 def is_ever_outside(flow_mw: Floats, min_mw: Floats, max_mw: Floats) -> Bools:
@@ -25,13 +35,17 @@ def is_ever_outside(flow_mw: Floats, min_mw: Floats, max_mw: Floats) -> Bools:
 
 
 @kernel
-def _add_by_bus(user_mw: Floats, user_bus: np.ndarray, bus_mw: Floats) -> None:
-    for first in range(0, len(user_mw), _HOURS_AT_ONCE):
-        last = min(first + _HOURS_AT_ONCE, len(user_mw))
-        for user in range(len(user_bus)):
-            bus = user_bus[user]
-            for hour in range(np.uintp(first), np.uintp(last)):
-                bus_mw[bus, hour] += user_mw[hour, user]
+def _add_product(
+    total: Floats, starts: np.ndarray, columns: np.ndarray, weight: Floats, values: Floats
+) -> None:
+    """A few hours at a time, so that both arrays stay in the cache however they are stored."""
+    for first in range(0, len(values), _CACHE_LINE):
+        hours = range(np.uintp(first), np.uintp(min(first + _CACHE_LINE, len(values))))
+        for row in range(len(starts) - 1):
+            for at in range(starts[row], starts[row + 1]):
+                column, factor = columns[at], weight[at]
+                for hour in hours:
+                    total[hour, row] += factor * values[hour, column]
 
 
 @kernel

@@ -21,7 +21,7 @@ DENSE_BUSES = 300
 _SOLVED_CELLS = 50_000  # SuperLU slows down once its right-hand sides outgrow the cache
 # Once a PTDF has solved this many hours times buses, Numba is worth loading.
 _MAX_UNCOMPILED_CELLS = 1_000_000
-MIN_COMPILED_HOURS = 8
+_MIN_COMPILED_HOURS = 8
 
 
 class PTDF:
@@ -40,12 +40,16 @@ class PTDF:
         self.merged = factorisation.merged
         self.angle_to_flow = factorisation.angle_to_flow  # (lines, buses other than the slacks)
         self._solved_cells = 0
-        self.is_compiled = False  # whether runs of hours take the compiled loops
+        self._is_compiled = False
 
     def compiled(self) -> "Substitution":
         """H as compiled loops. Numba is then loaded, so later runs of hours use them too."""
-        self.is_compiled = True
+        self._is_compiled = True
         return self._factorisation.substitution
+
+    def is_compiled_for(self, values: Floats) -> bool:
+        """Whether the compiled loops are in use, and these values have enough hours for them."""
+        return self._is_compiled and _is_run_of_hours(values)
 
     def repays_compiling(self, hours: int) -> bool:
         """Whether the flows of so many hours are worth loading Numba for."""
@@ -65,7 +69,7 @@ class PTDF:
         factorisation = self._factorisation
         if _is_run_of_hours(injection_mw):
             self._solved_cells += injection_mw.size
-            if self.is_compiled or self._solved_cells > _MAX_UNCOMPILED_CELLS:
+            if self._is_compiled or self._solved_cells > _MAX_UNCOMPILED_CELLS:
                 return self.compiled().flows(injection_mw, np.zeros(len(self.susceptance)))
         angle = injection_mw.T[factorisation.free].astype(float, copy=False)
         return (factorisation.angle_to_flow @ factorisation.solve(angle)).T
@@ -76,7 +80,7 @@ class PTDF:
 
     def weighted_rows(self, line_weight: Floats) -> Floats:
         """The weighted sum of H's rows: (..., lines) to (..., buses)."""
-        if self.is_compiled and _is_run_of_hours(line_weight):
+        if self.is_compiled_for(line_weight):
             return self.compiled().weighted_rows(line_weight)
         factorisation = self._factorisation
         potential = np.zeros((*line_weight.shape[:-1], len(self.island)))
@@ -137,7 +141,7 @@ class PTDF:
 
 
 def _is_run_of_hours(values: Floats) -> bool:
-    return values.ndim == 2 and len(values) >= MIN_COMPILED_HOURS
+    return values.ndim == 2 and len(values) >= _MIN_COMPILED_HOURS
 
 
 class _Factorisation:

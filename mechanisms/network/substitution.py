@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 from mechanisms.arrays import Bools, Floats, Ints
+from mechanisms.network.passes import empty_by_element
 from mechanisms.solvers.compiled import kernel
 
 
@@ -72,10 +73,10 @@ class Substitution:
             _take_steps(*self.to_angles, angle, angle, False)
             _take_steps(*self.to_flows, angle, flow_mw, False)
             return flow_mw
-        flow_mw = np.empty((self.lines, len(injection_mw)))
+        flow_mw = empty_by_element(len(injection_mw), self.lines)
         _take_steps_in_every_hour(*self.to_angles, angle, angle, False)
-        _write_flows(*self.to_flows, angle, start_mw, flow_mw)
-        return flow_mw.T
+        _write_flows(*self.to_flows, angle, start_mw, flow_mw.T)
+        return flow_mw
 
     def weighted_rows(self, line_weight: Floats) -> Floats:
         """The weighted sum of the PTDF's rows: (..., lines) to (..., buses)."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints, sum_by
+from mechanisms.arrays import Floats, Ints, shared_grouping
 from mechanisms.market.losses import OperatingPoint, contracts_give_way, loss_coefficients
 from mechanisms.market.offers import BUY, SELL, MarketRules, Orders, Segments, shedding_segments
 from mechanisms.market.parametric.losses import LossyOpf
@@ -24,14 +24,14 @@ if TYPE_CHECKING:
 
 OPTIONS = {"voll", "floor", "losses", "security", "emergency_factor"}
 BLOCK_HOURS = 384
-BLOCK_CELLS = 200_000  # hours times buses; larger blocks fall out of the processor's cache
+BLOCK_CELLS = 120_000  # hours times buses; larger blocks fall out of the processor's cache
 
 
 class _Pool(NamedTuple):
     """What the contracts leave of some hours' orders."""
 
     segments: Segments
-    user_mw: Floats  # (hours, users): injected whatever the price, contracts included
+    user_mw: Floats  # (hours, users): injected whatever the price, contracts included; a copy
     bus_mw: Floats  # (hours, buses): the same, with the links' minimum flows
     room_mw: Floats  # (hours, arcs): what the links may carry above their minimum
     contracted: Contracted | None
@@ -39,9 +39,9 @@ class _Pool(NamedTuple):
     @classmethod
     def of(cls, ptdf: PTDF, orders: Orders) -> "_Pool":
         network, (left, taken_mw) = ptdf.network, orders.pool_part()
-        user_mw, contracted = left.fixed_mw, None
+        user_mw, contracted = left.fixed_mw.copy(), None
         if orders.contracted_mw is not None and taken_mw is not None:
-            user_mw = user_mw + orders.contracted_mw
+            user_mw += orders.contracted_mw
             contracted = Contracted(orders.contracted_bus_mw(network), taken_mw)
         bus_mw, room_mw = _by_bus(ptdf, user_mw), np.zeros((len(orders), 0))
         if len(network.links):
@@ -98,7 +98,7 @@ class ParametricEngine:
     def clear_in_blocks(self, orders: Orders) -> Iterator[Cleared]:
         """The hours in order, a block at a time, so that a long period needs little memory."""
         price = orders.segments.price
-        size = max(24, min(BLOCK_CELLS // len(self.network.buses), BLOCK_HOURS))
+        size = max(24, min(BLOCK_CELLS // len(self.network.buses) // 16 * 16, BLOCK_HOURS))
         if self._lossy and len(orders) >= 24 and not self._loss_factors:
             from mechanisms.market.parametric.loss_factors import LossFactorOpf  # it loads Numba
 
@@ -120,7 +120,8 @@ class ParametricEngine:
     def _clear_block(self, orders: Orders) -> Cleared:
         pool = _Pool.of(self.ptdf, orders)
         dispatch, unmet_mw, short = self._dispatch(orders, pool)
-        user_mw = _with_segments(pool.user_mw, pool.segments, dispatch.accepted_mw)
+        user_mw = pool.user_mw
+        _add_segments(self.ptdf, user_mw, pool.segments, dispatch.accepted_mw)
         if unmet_mw is None:
             shed_mw = overgeneration_mw = np.broadcast_to(0.0, user_mw.shape)
         else:
@@ -215,15 +216,22 @@ class ParametricEngine:
 
 
 def _by_bus(ptdf: PTDF, user_mw: Floats) -> Floats:
-    if not ptdf.is_compiled:
+    if not ptdf.is_compiled_for(user_mw):
         return ptdf.network.users_by_bus.sum(user_mw)
-    from mechanisms.network.passes import sum_by_bus  # it loads Numba
+    from mechanisms.network.passes import add_product  # it loads Numba
 
-    return sum_by_bus(user_mw, ptdf.network.user_bus, len(ptdf.island))
+    bus_mw = np.zeros((len(user_mw), len(ptdf.island)), order="F")
+    add_product(bus_mw, ptdf.network.users_by_bus.matrix, user_mw)
+    return bus_mw
 
 
-def _with_segments(user_mw: Floats, segments: Segments, accepted_mw: Floats) -> Floats:
+def _add_segments(ptdf: PTDF, user_mw: Floats, segments: Segments, accepted_mw: Floats) -> None:
     """Only the first users have steps where no load bids, and the rest are left alone."""
-    traders, user_mw = int(segments.user.max(initial=0)) + 1, user_mw.copy()
-    user_mw[:, :traders] += sum_by(segments.user, traders, accepted_mw * segments.side)
-    return user_mw
+    traders = int(segments.user.max(initial=0)) + 1
+    by_user, injected_mw = shared_grouping(segments.user, traders), accepted_mw * segments.side
+    if ptdf.is_compiled_for(user_mw):
+        from mechanisms.network.passes import add_product
+
+        add_product(user_mw, by_user.matrix, injected_mw)
+    else:
+        user_mw[:, :traders] += by_user.sum(injected_mw)

@@ -10,7 +10,6 @@ from mechanisms.market.offers import CONTRACT_ROUNDING_MW, Segments
 from mechanisms.market.parametric.columns import Columns
 from mechanisms.market.parametric.ties import Ties, share_link_ties
 from mechanisms.network.limits import MonitoredConstraints
-from mechanisms.network.ptdf import MIN_COMPILED_HOURS
 from mechanisms.solvers.active_set.solver import ActiveSetSolver
 from mechanisms.solvers.program import Point, Program
 
@@ -63,7 +62,6 @@ class PtdfOpf:
         self._network = monitored.ptdf.network
         self._terms = b"unset", b"unset"
         self._is_congested = False
-        self._at_buses: tuple[Ints, sparse.csr_array] | None = None  # the used rows of `injects`
         self._every_limit: EveryLimitOpf | None = None
 
     @property
@@ -132,14 +130,14 @@ class PtdfOpf:
     def _flows(self, fixed_mw: Floats, x: Floats) -> Floats:
         """A large block takes as few passes over its arrays as it can."""
         ptdf = self.monitored.ptdf
-        if not ptdf.is_compiled or len(x) < MIN_COMPILED_HOURS:
+        if not ptdf.is_compiled_for(x):
             return ptdf.flows(fixed_mw + (self.injects @ x.T).T)
-        if self._at_buses is None:
-            buses = np.flatnonzero(np.diff(self.injects.indptr))
-            self._at_buses = buses, self.injects[buses]
-        (buses, injects), bus_mw = self._at_buses, fixed_mw.T.copy()
-        bus_mw[buses] += injects @ x.T
-        return ptdf.compiled().flows(bus_mw.T, ptdf.shifter_flow_mw, overwrite=True)
+        from mechanisms.network.passes import add_product, empty_by_element  # it loads Numba
+
+        bus_mw = empty_by_element(*fixed_mw.shape)
+        bus_mw[:] = fixed_mw
+        add_product(bus_mw, self.injects, x)
+        return ptdf.compiled().flows(bus_mw, ptdf.shifter_flow_mw, overwrite=True)
 
     def _with_every_limit(self, fixed_mw: Floats, upper: Floats) -> Point:
         """A guess for the solver. Later hours take the same way while many limits bind."""
@@ -187,7 +185,7 @@ class PtdfOpf:
             slope, first = np.pad(columns.slope, (0, len(arc_price))), np.atleast_2d(cost)[0]
             program = Program(first, slope, *self._rows_from(0))
             self._solver = ActiveSetSolver(program, self._compiled)
-            self._every_limit = self._at_buses = None
+            self._every_limit = None
         if cost.ndim == 2 or not is_new:
             self._solver.reprice(cost)
 

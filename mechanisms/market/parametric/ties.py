@@ -40,8 +40,9 @@ class Ties:
         """
         if not len(tied := self.columns):
             return point.x
-        reduced = program.price[..., tied] + point.multiplier @ program.matrix[:, tied]
-        hour, at = ((np.abs(reduced) <= DUAL_TOLERANCE) & (upper[:, tied] > 0)).nonzero()
+        reduced = program.price[..., tied] + point.multiplier @ program.matrix.take(tied, axis=1)
+        is_marginal = (np.abs(reduced) <= DUAL_TOLERANCE) & (upper.take(tied, axis=1) > 0)
+        hour, at = np.divmod(np.flatnonzero(is_marginal), len(tied))
         group = self._groups(hour, at)
         if not (is_shared := np.bincount(group)[group] > 1).any():
             return point.x
