@@ -23,7 +23,10 @@ _MAX_PAIRS = 2000  # of an hour and a set, tried in one pass
 # Work is counted in HiGHS calls on a tiny program. Past this much, Numba is worth loading.
 _MAX_WORK = 200
 _CELLS_PER_WORK = 1000
-_MAX_COMPILED_QP_COLUMNS = 60  # each of its steps grows with their cube
+# A step of the compiled QP method grows with the cube of the marginal columns. All the sloped ones
+# may be marginal, but only about as many flat ones as there are binding rows.
+_MAX_COMPILED_SLOPED_COLUMNS = 60
+_MAX_COMPILED_QP_COLUMNS = 200
 
 
 class ActiveSetSolver:
@@ -76,8 +79,7 @@ class ActiveSetSolver:
             self.program = replace(self.program, tolerance=rounding)
         program, spells = self.program, _spells(self.program.price, len(offset))
         is_slow = self._work + len(spells) * self._work_per_call > _MAX_WORK
-        can_pivot = program.is_linear or len(program.slope) <= _MAX_COMPILED_QP_COLUMNS
-        if guess is not None or self._compiled or (is_slow and can_pivot):
+        if guess is not None or self._compiled or (is_slow and _suits_compiled(program)):
             point, is_feasible = self._by_pivots(offset, upper, sold, guess)
         elif program.price.ndim == 1:
             point, is_feasible = self._by_sets(program.price, offset, upper, sold)
@@ -213,6 +215,13 @@ class ActiveSetSolver:
             np.arange(len(offset)), (program.low - offset, program.high - offset)
         )
         return self._highs
+
+
+def _suits_compiled(program: Program) -> bool:
+    return program.is_linear or (
+        len(program.slope) <= _MAX_COMPILED_QP_COLUMNS
+        and np.count_nonzero(program.slope) <= _MAX_COMPILED_SLOPED_COLUMNS
+    )
 
 
 def _compiled_method(program: Program) -> "DualSimplex | DualActiveSet":
