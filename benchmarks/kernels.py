@@ -21,16 +21,18 @@ from mechanisms.settlement.surplus import trace_exchanges
 def load() -> float:
     """Use every kernel, so that later timings leave out their loading. Returns the seconds."""
     small, orders = pglib_year("118_ieee", False, hours=300)
-    large, more = pglib_year("1354_pegase", False, hours=24)
+    large, more = pglib_year("1354_pegase", False, hours=800)
     rising = orders.segments.price * np.linspace(1, 2, len(orders))[:, None]
     hourly = replace(orders, segments=replace(orders.segments, price=rising))
-    day = ParametricEngine(large).clear(more)
+    day = ParametricEngine(large).clear(more.during(slice(24)))
+    is_used = np.ones(len(large.buses), dtype=bool)
 
     def work() -> float:
         start = time.process_time()
         ParametricEngine(small).clear(hourly)
         ParametricEngine(small, MarketRules(losses=True)).clear(orders.during(slice(24)))
-        PTDF(large).flows(np.zeros((800, len(large.buses))))
+        ParametricEngine(large).clear(more)
+        PTDF(large).compiled().for_buses(is_used).weighted_rows(day.flow_mw[0])
         trace_exchanges(large, day.user_mw, day.flow_mw, day.lmp)
         return time.process_time() - start
 

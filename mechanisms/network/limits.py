@@ -195,16 +195,18 @@ class MonitoredConstraints:
                 self._known.update(family[at] for at in np.flatnonzero(coincides))
                 members.append(own[coincides])
                 multiples.append(multiple)
-        leaders = np.array([own[0] for own in members])
-        row = len(self.rows) + np.repeat(np.arange(len(members)), [len(own) for own in members])
+        sizes = np.array([len(own) for own in members])
+        leaders = len(self.limits) + sizes.cumsum() - sizes
+        row = len(self.rows) + np.repeat(np.arange(len(members)), sizes)
         shares = [np.sign(multiple) / np.abs(multiple).sum() for multiple in multiples]
         self._multiple = np.concatenate([self._multiple, *multiples])
         self._row, self._share = np.append(self._row, row), np.concatenate([self._share, *shares])
-        self.limits = self.limits.append(related, np.concatenate(members))
-        self.rows = _extended(self.rows, related.rows, leaders)
-        self.low = _extended(self.low, related.low_mw, leaders)
-        self.high = _extended(self.high, related.high_mw, leaders)
-        self.shifter_mw = _extended(self.shifter_mw, related.shifter_mw, leaders)
+        self.limits = limits = self.limits.append(related, np.concatenate(members))
+        del related  # its rows can fill as much memory as the next array needs
+        self.rows = _extended(self.rows, limits.rows, leaders)
+        self.low = _extended(self.low, limits.low_mw, leaders)
+        self.high = _extended(self.high, limits.high_mw, leaders)
+        self.shifter_mw = _extended(self.shifter_mw, limits.shifter_mw, leaders)
         return True
 
     def _is_ever_overloaded(self, flow_mw: Floats) -> Bools:

@@ -13,6 +13,8 @@ from mechanisms.market.engine import create_engine
 from mechanisms.market.offers import CostSegments, MarketRules
 from mechanisms.market.parametric.losses import LossyOpf
 from mechanisms.market.results import objective
+from mechanisms.network import ptdf
+from mechanisms.network.ptdf import PTDF
 from mechanisms.settlement.checks import check_physics
 from mechanisms.solvers.active_set import solver
 from tests.market.test_against_reference import LIMITS, random_market
@@ -96,3 +98,22 @@ def test_a_small_run_does_not_load_numba(tmp_path):
     code = "import market_sim, sys; market_sim.run('pjm5', sys.argv[1], {'years': 1}); "
     code += "market_sim.clear('ieee118', losses=True); sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code, tmp_path / "out"]).returncode == 0
+
+
+@FEW
+@given(seeds, st.booleans(), st.booleans(), st.booleans())
+def test_the_passes_of_a_long_period_give_the_formulations_optimum(seed, sloped, security, links):
+    network, orders = random_market(seed, sloped, False, 1 + seed % 2)
+    network = with_random_links(network, seed) if links else network
+    rules, hours = replace(LIMITS, security=security, emergency_factor=1.5), np.array([3, 17, 29])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ptdf, "DENSE_BUSES", 0)
+        patch.setattr(ptdf, "_MAX_UNCOMPILED_CELLS", 0)
+        engine = create_engine(network, rules)
+        cleared = engine.clear(orders)
+    check_physics(cleared, PTDF(network))
+    bus_mw = network.users_by_bus.sum(cleared.user_mw) + network.link_injection_mw(cleared.arc_mw)
+    assert cleared.flow_mw == pytest.approx(PTDF(network).flows(bus_mw), abs=1e-8)
+    some = orders.during(hours)
+    least = objective(some, by_formulation(network, rules, some), rules)
+    assert objective(orders, cleared, rules)[hours] == pytest.approx(least, rel=1e-7, abs=1e-4)

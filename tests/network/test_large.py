@@ -23,11 +23,13 @@ def with_switches(seed):
 def test_compiled_flows_are_those_of_the_dense_matrix(seed):
     factors = ptdf.PTDF(with_switches(seed))
     injection_mw = np.random.default_rng(seed).normal(0, 50, (37, 14))
-    expected_mw = factors.transfer(injection_mw)
+    expected_mw, every = factors.transfer(injection_mw), np.arange(len(factors.susceptance))
+    rows = factors.rows(every)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ptdf, "DENSE_BUSES", 0)
         patch.setattr(ptdf, "_MAX_UNCOMPILED_CELLS", 0)
         assert factors.transfer(injection_mw) == pytest.approx(expected_mw, abs=1e-9)
+        assert factors.rows(every) == pytest.approx(rows, abs=1e-9)
 
 
 @FEW
