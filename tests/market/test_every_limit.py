@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mechanisms.market.engine import create_engine
+from mechanisms.market.link_directions import OneWayLinkEngine
 from mechanisms.market.offers import CostSegments
 from mechanisms.market.parametric import opf
 from mechanisms.market.parametric.engine import ParametricEngine
@@ -38,7 +39,7 @@ def test_it_costs_what_the_formulation_finds_and_needs_no_other_solver(seed, tie
         patch.setattr(sparse_simplex, "_GROWTH", 2)
         engine = ParametricEngine(network, LIMITS)
         engine._opf._is_congested = engine._shedding_opf._is_congested = True
-        cleared = engine.clear(orders)
+        cleared = (OneWayLinkEngine(engine) if links else engine).clear(orders)
     assert engine.solver_calls == 0
     check_physics(cleared, engine.ptdf)
     least = objective(orders, by_formulation(network, LIMITS, orders), LIMITS)
