@@ -182,7 +182,10 @@ class PtdfOpf:
             self.injects = Grouping(columns.bus, len(network.buses), columns.side).matrix
             if len(arc_price):
                 self.injects = sparse.hstack([self.injects, network.arcs_by_bus], format="csr")
-            slope, first = np.pad(columns.slope, (0, len(arc_price))), np.atleast_2d(cost)[0]
+            slope, first = (
+                np.append(columns.slope, np.zeros(len(arc_price))),
+                np.atleast_2d(cost)[0],
+            )
             program = Program(first, slope, *self._rows_from(0))
             self._solver = ActiveSetSolver(program, self._compiled)
             self._every_limit = None

@@ -31,6 +31,14 @@ class Basis(NamedTuple):
     side: Ints  # (variables,): LOW, BASIC or HIGH
     weight: Floats  # (variables,): the squared length of each basic variable's edge
 
+    def with_room(self, size: int) -> "Basis":
+        """The same basis, with room for this many marginal columns and binding rows."""
+        marginal, binding = np.zeros((2, size), dtype=np.intp)
+        inverse, old = np.zeros((size, size)), len(self.marginal)
+        marginal[:old], binding[:old] = self.marginal, self.binding
+        inverse[:old, :old] = self.inverse
+        return self._replace(marginal=marginal, binding=binding, inverse=inverse)
+
 
 @kernel
 def solve_hours(

@@ -24,16 +24,11 @@ class DualSimplex:
         self._matrix = np.ascontiguousarray(program.matrix)
         self._transposed = np.ascontiguousarray(program.matrix.T)
         self._bounds = program.bounds()
-        counts, marginal, binding, inverse, side, weight = self._basis
-        room = (0, min(program.matrix.shape) + 1 - len(marginal))
-        added = self._bounds.shape[1] - len(side)
-        self._basis = Basis(
-            counts,
-            np.pad(marginal, room),
-            np.pad(binding, room),
-            np.pad(inverse, room),
-            np.append(side, np.full(added, BASIC)),
-            np.append(weight, np.ones(added)),
+        basis = self._basis.with_room(min(program.matrix.shape) + 1)
+        added = self._bounds.shape[1] - len(basis.side)
+        self._basis = basis._replace(
+            side=np.append(basis.side, np.full(added, BASIC)),
+            weight=np.append(basis.weight, np.ones(added)),
         )
 
     def solve(self, program: Program, offset: Floats, upper: Floats) -> Point:

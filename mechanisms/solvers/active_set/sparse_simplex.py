@@ -183,7 +183,8 @@ class SparseSimplex:
         self, leaving: int, entering: int, pivot: float, edge: Floats
     ) -> tuple[Floats, Floats]:
         """Change the basis. Returns how the columns and the rows move with the leaving variable."""
-        self._make_room()
+        if len(edge) == len(self._basis.marginal):
+            self._basis = self._basis.with_room(len(edge) + _GROWTH)
         basis, small = self._basis, np.zeros((4, len(edge)))
         small[0], small[2] = edge, self._binding_part(entering)
         pivots.update_inverse(basis, pivot, small)
@@ -203,11 +204,3 @@ class SparseSimplex:
         unit = np.zeros(self._columns)
         unit[variable] = 1.0
         return self._matrix.times(unit)[self._binding]
-
-    def _make_room(self) -> None:
-        counts, marginal, binding, inverse, side, weight = self._basis
-        if counts[0] == len(marginal):
-            room = (0, _GROWTH)
-            marginal, binding = np.pad(marginal, room), np.pad(binding, room)
-            inverse = np.pad(inverse, room)
-            self._basis = Basis(counts, marginal, binding, inverse, side, weight)
