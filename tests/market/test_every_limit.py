@@ -38,7 +38,7 @@ def test_it_costs_what_the_formulation_finds_and_needs_no_other_solver(seed, tie
         patch.setattr(sparse_simplex, "_PIVOTS_PER_INVERSE", 5)
         patch.setattr(sparse_simplex, "_GROWTH", 2)
         engine = ParametricEngine(network, LIMITS)
-        engine._opf._is_congested = engine._shedding_opf._is_congested = True
+        engine._opf.is_congested = True
         cleared = (OneWayLinkEngine(engine) if links else engine).clear(orders)
     assert engine.solver_calls == 0
     check_physics(cleared, engine.ptdf)

@@ -175,6 +175,7 @@ class ParametricEngine:
             taken_mw = np.pad(contracted.taken_mw, ((0, 0), (0, len(shedding.user))))
             contracted = contracted._replace(taken_mw=taken_mw)
         pool_with_shedding = pool._replace(segments=segments, contracted=contracted)
+        self._shedding_opf.is_congested |= self._opf.is_congested
         if self._opf.is_pivoting:
             self._shedding_opf.use_compiled()
         dispatch = self._shedding_opf.dispatch(*pool_with_shedding.given())

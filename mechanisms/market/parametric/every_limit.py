@@ -29,6 +29,11 @@ class EveryLimitOpf:
         self._rows = len(low)
         self._simplex = SparseSimplex(self, injects.shape[1], low, high)
 
+    @property
+    def congested_lines(self) -> int:
+        """How many limits were binding when the last hour ended, feasible or not."""
+        return int((self._simplex.binding >= self._ptdf.islands).sum())
+
     def solve(self, program: Program, fixed_mw: Floats, upper: Floats) -> Point:
         """Monitor the limits that bind, and return a point for the program with their rows.
 

@@ -61,7 +61,7 @@ class PtdfOpf:
         self.solver_calls = 0
         self._network = monitored.ptdf.network
         self._terms = b"unset", b"unset"
-        self._is_congested = False
+        self.is_congested = False  # whether the next hours start with every limit
         self._every_limit: EveryLimitOpf | None = None
 
     @property
@@ -101,7 +101,7 @@ class PtdfOpf:
         is_plain = solver.program.is_linear and not monitored.lodf and not contracted
         guess = None
         while True:
-            if guess is None and is_plain and self._is_congested:
+            if guess is None and is_plain and self.is_congested:
                 guess = self._with_every_limit(fixed_mw, upper)
             self._take_new_rows()
             offset, calls = self._offset(fixed_mw, contracted), solver.solver_calls
@@ -118,7 +118,7 @@ class PtdfOpf:
                     gained = len(monitored.low) - guess.multiplier.shape[1]
                     guess = Point(guess.x, np.pad(guess.multiplier, ((0, 0), (0, gained))))
                 elif is_plain and flow_mw.shape[1] > _MANY_LINES:
-                    self._is_congested = monitored.most_overloads(feasible_mw) > _MANY_LINES
+                    self.is_congested = monitored.most_overloads(feasible_mw) > _MANY_LINES
                 continue
             if is_last_pass:
                 multiplier = columns.money * point.multiplier
@@ -146,8 +146,7 @@ class PtdfOpf:
         if self._every_limit is None:
             self._every_limit = EveryLimitOpf(self.monitored, self.injects)
         guess = self._every_limit.solve(self._solver.program, fixed_mw, upper)
-        binding = np.count_nonzero(guess.multiplier[:, self.monitored.ptdf.islands :], axis=1)
-        self._is_congested = binding.max() > _MANY_LINES
+        self.is_congested = self._every_limit.congested_lines > _MANY_LINES
         return guess
 
     def _offset(self, fixed_mw: Floats, contracted: Contracted | None) -> Floats:

@@ -59,7 +59,7 @@ class SparseSimplex:
             )
             if leaving < 0 and is_fresh:
                 point.x[:] = self._x
-                point.multiplier[self._binding] = -self._reduced[self._columns + self._binding]
+                point.multiplier[self.binding] = -self._reduced[self._columns + self.binding]
                 return point
             is_fresh = leaving < 0 or self._basis.counts[1] <= 0
             if is_fresh:
@@ -74,7 +74,8 @@ class SparseSimplex:
         return self._basis.marginal[: self._basis.counts[0]]
 
     @property
-    def _binding(self) -> Ints:
+    def binding(self) -> Ints:
+        """The rows that the basis holds at a bound."""
         return self._basis.binding[: self._basis.counts[0]]
 
     @property
@@ -118,7 +119,7 @@ class SparseSimplex:
         self._reduced = np.append(price, np.zeros(self._rows))
         for _ in range(2):
             dual = np.zeros(self._rows)
-            dual[self._binding] = self._reduced[self._marginal] @ self._inverse
+            dual[self.binding] = self._reduced[self._marginal] @ self._inverse
             self._reduced[: self._columns] -= self._matrix.weighted_rows(dual)
             self._reduced[self._columns :] += dual
 
@@ -127,10 +128,10 @@ class SparseSimplex:
         self._move((np.where(side == HIGH, upper, 0.0) - self._x) * (side != BASIC))
 
     def _meet_binding_rows(self) -> None:
-        variable, move = self._columns + self._binding, np.zeros(self._columns)
+        variable, move = self._columns + self.binding, np.zeros(self._columns)
         low, high = self._bounds[:, variable]
         target = np.where(self._basis.side[variable] == HIGH, high, low)
-        move[self._marginal] = self._inverse @ (target - self._activity[self._binding])
+        move[self._marginal] = self._inverse @ (target - self._activity[self.binding])
         self._move(move)
 
     def _move(self, move: Floats) -> None:
@@ -141,7 +142,7 @@ class SparseSimplex:
     def _pivot(self, leaving: int, excess: float, tolerance: float, ray: Floats) -> bool:
         """Bring a basic variable to its bound. If nothing can, fill in `ray` and return False."""
         edge, slope = self._pivot_row(leaving)
-        held = np.append(np.arange(self._columns), self._columns + self._binding)
+        held = np.append(np.arange(self._columns), self._columns + self.binding)
         sides_before = self._basis.side[held]
         entering = pivots.ratio_test(
             self._basis,
@@ -176,7 +177,7 @@ class SparseSimplex:
         else:
             weight[leaving - self._columns] = 1.0
             edge = self._matrix.weighted_rows(weight)[self._marginal] @ self._inverse
-        weight[self._binding] = -edge
+        weight[self.binding] = -edge
         return edge, np.concatenate([self._matrix.weighted_rows(weight), -weight])
 
     def _exchange(
@@ -200,7 +201,7 @@ class SparseSimplex:
     def _binding_part(self, variable: int) -> Floats:
         """A variable's coefficients in the binding rows."""
         if variable >= self._columns:
-            return -1.0 * (self._binding == variable - self._columns)
+            return -1.0 * (self.binding == variable - self._columns)
         unit = np.zeros(self._columns)
         unit[variable] = 1.0
-        return self._matrix.times(unit)[self._binding]
+        return self._matrix.times(unit)[self.binding]
