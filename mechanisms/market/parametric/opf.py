@@ -11,7 +11,6 @@ from mechanisms.market.offers import CONTRACT_ROUNDING_MW, Segments
 from mechanisms.market.parametric.columns import Columns
 from mechanisms.market.parametric.ties import Ties, share_link_ties
 from mechanisms.network.limits import MonitoredConstraints
-from mechanisms.network.ptdf import MIN_COMPILED_HOURS
 from mechanisms.solvers.active_set.solver import ActiveSetSolver
 from mechanisms.solvers.program import Point, Program
 
@@ -63,8 +62,7 @@ class PtdfOpf:
         self.solver_calls = 0
         self._network = monitored.ptdf.network
         self._terms = b"unset", b"unset"
-        self._is_congested = False
-        self._at_buses: tuple[Ints, sparse.csr_array] | None = None  # the used rows of `injects`
+        self.is_congested = False  # whether the next hours start with every limit
         self._every_limit: EveryLimitOpf | None = None
 
     @property
@@ -110,7 +108,7 @@ class PtdfOpf:
         is_plain = solver.program.is_linear and not monitored.lodf and not contracted
         guess = None
         while True:
-            if guess is None and is_plain and self._is_congested:
+            if guess is None and is_plain and self.is_congested:
                 guess = self._with_every_limit(fixed_mw, upper)
             self._take_new_rows()
             offset, calls = self._offset(fixed_mw, contracted), solver.solver_calls
@@ -127,7 +125,7 @@ class PtdfOpf:
                     gained = len(monitored.low) - guess.multiplier.shape[1]
                     guess = Point(guess.x, np.pad(guess.multiplier, ((0, 0), (0, gained))))
                 elif is_plain and flow_mw.shape[1] > _MANY_LINES:
-                    self._is_congested = monitored.most_overloads(feasible_mw) > _MANY_LINES
+                    self.is_congested = monitored.most_overloads(feasible_mw) > _MANY_LINES
                 continue
             if is_last_pass:
                 multiplier = columns.money * point.multiplier
@@ -139,14 +137,14 @@ class PtdfOpf:
     def _flows(self, fixed_mw: Floats, x: Floats) -> Floats:
         """A large block takes as few passes over its arrays as it can."""
         ptdf = self.monitored.ptdf
-        if not ptdf.is_compiled or len(x) < MIN_COMPILED_HOURS:
+        if not ptdf.is_compiled_for(x):
             return ptdf.flows(fixed_mw + (self.injects @ x.T).T)
-        if self._at_buses is None:
-            buses = np.flatnonzero(np.diff(self.injects.indptr))
-            self._at_buses = buses, self.injects[buses]
-        (buses, injects), bus_mw = self._at_buses, fixed_mw.T.copy()
-        bus_mw[buses] += injects @ x.T
-        return ptdf.compiled().flows(bus_mw.T, ptdf.shifter_flow_mw, overwrite=True)
+        from mechanisms.network.passes import add_product, empty_by_element  # it loads Numba
+
+        bus_mw = empty_by_element(*fixed_mw.shape)
+        bus_mw[:] = fixed_mw
+        add_product(bus_mw, self.injects, x)
+        return ptdf.compiled().flows(bus_mw, ptdf.shifter_flow_mw, overwrite=True)
 
     def _with_every_limit(self, fixed_mw: Floats, upper: Floats) -> Point:
         """A guess for the solver. Later hours take the same way while many limits bind."""
@@ -155,8 +153,7 @@ class PtdfOpf:
         if self._every_limit is None:
             self._every_limit = EveryLimitOpf(self.monitored, self.injects)
         guess = self._every_limit.solve(self._solver.program, fixed_mw, upper)
-        binding = np.count_nonzero(guess.multiplier[:, self.monitored.ptdf.islands :], axis=1)
-        self._is_congested = binding.max() > _MANY_LINES
+        self.is_congested = self._every_limit.congested_lines > _MANY_LINES
         return guess
 
     def _offset(self, fixed_mw: Floats, contracted: Contracted | None) -> Floats:
@@ -191,10 +188,13 @@ class PtdfOpf:
             self.injects = Grouping(columns.bus, len(network.buses), columns.side).matrix
             if len(arc_price):
                 self.injects = sparse.hstack([self.injects, network.arcs_by_bus], format="csr")
-            slope, first = np.pad(columns.slope, (0, len(arc_price))), np.atleast_2d(cost)[0]
+            slope, first = (
+                np.append(columns.slope, np.zeros(len(arc_price))),
+                np.atleast_2d(cost)[0],
+            )
             program = Program(first, slope, *self._rows_from(0))
             self._solver = ActiveSetSolver(program, self._compiled)
-            self._every_limit = self._at_buses = None
+            self._every_limit = None
         if cost.ndim == 2 or not is_new:
             self._solver.reprice(cost)
 

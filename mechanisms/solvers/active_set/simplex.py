@@ -24,18 +24,11 @@ class DualSimplex:
         self._matrix = np.ascontiguousarray(program.matrix)
         self._transposed = np.ascontiguousarray(program.matrix.T)
         self._bounds = program.bounds()
-        counts, marginal, binding, inverse, side, weight = self._basis
-        size, room = len(marginal), min(program.matrix.shape) + 1
-        added, unused = self._bounds.shape[1] - len(side), np.zeros(room - size, dtype=np.intp)
-        larger = np.zeros((room, room))
-        larger[:size, :size] = inverse
-        self._basis = Basis(
-            counts,
-            np.concatenate([marginal, unused]),
-            np.concatenate([binding, unused]),
-            larger,
-            np.append(side, np.full(added, BASIC)),
-            np.append(weight, np.ones(added)),
+        basis = self._basis.with_room(min(program.matrix.shape) + 1)
+        added = self._bounds.shape[1] - len(basis.side)
+        self._basis = basis._replace(
+            side=np.append(basis.side, np.full(added, BASIC)),
+            weight=np.append(basis.weight, np.ones(added)),
         )
 
     def solve(self, program: Program, offset: Floats, upper: Floats) -> Point:
