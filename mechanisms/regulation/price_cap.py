@@ -1,9 +1,12 @@
 import numpy as np
 from pydantic import Field
 
+from mechanisms.arrays import Floats
 from mechanisms.expansion.lookahead import Outcome
 from mechanisms.options import Options, with_options
 from mechanisms.regulation.position import Position
+
+_BLOCK_HOURS = 128  # a whole year at once would fall out of the processor's cache
 
 
 class PriceCapOptions(Options):
@@ -36,20 +39,28 @@ class PriceCap:
 
 def _earned_on_added_flow(position: Position, last: Outcome) -> float:
     """This year's price difference along each of its lines, times the rise in the line's flow."""
-    now, network = position.expected.cleared, position.expected.grid.network
-    weight, lines, links = position.expected.lookahead.weight, network.lines, network.links
-    weighted_lmp = weight[:, None] * now.lmp
-    difference = weighted_lmp.take(lines.to_bus, axis=1) - weighted_lmp.take(lines.from_bus, axis=1)
-    earned = np.einsum("hl,hl->l", difference, now.flow_mw)
-    rows = [lines.row[name] for name in last.grid.network.lines.name]
-    earned[rows] -= np.einsum("hl,hl->l", difference.take(rows, axis=1), last.cleared.flow_mw)
-    total = float(earned[lines.owner == position.owner].sum())
-    if len(links):
-        before_mw = np.zeros((len(weight), len(links)))
-        before_mw[:, [links.row[name] for name in last.grid.network.links.name]] = (
-            last.cleared.link_mw
-        )
-        margin = links.arcs.rent_per_mw(now.lmp) - links.arcs.price
-        earned = weight @ links.total(margin * (now.arc_mw - links.on_arcs(before_mw)))
-        total += float(earned[links.owner == position.owner].sum())
-    return total
+    now = position.expected
+    earned = np.append(_on_lines(now, last), _on_links(now, last))
+    return float(earned[now.grid.network.branches.owner == position.owner].sum())
+
+
+def _on_lines(now: Outcome, last: Outcome) -> Floats:
+    lines, weight = now.grid.network.lines, now.lookahead.weight
+    rows = np.array([lines.row[name] for name in last.grid.network.lines.name], dtype=np.intp)
+    earned = np.zeros(len(lines))
+    for first in range(0, len(weight), _BLOCK_HOURS):
+        hours = slice(first, first + _BLOCK_HOURS)
+        lmp, added_mw = now.cleared.lmp[hours].T.copy(), now.cleared.flow_mw[hours].T.copy()
+        added_mw[rows] -= last.cleared.flow_mw[hours].T
+        earned += ((lmp[lines.to_bus] - lmp[lines.from_bus]) * added_mw) @ weight[hours]
+    return earned
+
+
+def _on_links(now: Outcome, last: Outcome) -> Floats:
+    links, weight = now.grid.network.links, now.lookahead.weight
+    if not len(links):
+        return np.zeros(0)
+    before_mw = np.zeros((len(weight), len(links)))
+    before_mw[:, [links.row[name] for name in last.grid.network.links.name]] = last.cleared.link_mw
+    margin = links.arcs.rent_per_mw(now.cleared.lmp) - links.arcs.price
+    return weight @ links.total(margin * (now.cleared.arc_mw - links.on_arcs(before_mw)))
