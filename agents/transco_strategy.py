@@ -54,18 +54,31 @@ def _best_schedule(transco: Transco, horizon: Horizon) -> Schedule:
     return _Prospects(transco, horizon).best(horizon.at_once(now))
 
 
+class _TranscoMoves(Moves):
+    def __init__(self, horizon: Horizon, reads_market: bool) -> None:
+        super().__init__(horizon)
+        self._reads_market, self._plan = reads_market, horizon.at_once(horizon.approved)
+
+    def shortlist(self, schedule: Schedule) -> list[int]:
+        """The plan's candidates and the most promising; or, if only costs count, the dearest."""
+        every, most = range(len(self.horizon.candidates)), self.horizon.planning.rules.shortlist
+        is_ranked = len(every) > most and self._reads_market
+        others = self.promising(schedule) if is_ranked else every[-most:]
+        return list(dict.fromkeys([*(opening.candidate for opening in self._plan), *others]))
+
+
 class _Prospects:
     """What each schedule would earn one Transco, as its regime would pay it year after year."""
 
     def __init__(self, transco: Transco, horizon: Horizon) -> None:
         self.transco, self.horizon, self.planning = transco, horizon, horizon.planning
         self.plan = horizon.at_once(horizon.approved)
-        self.moves = Moves(horizon, self._shortlist)
         self.withholding: ExpectedWithholding | None = None
         self._plan_weight = plan_weights(self.planning, list(horizon.approved))
         # Projects that other Transcos are deciding now were not there last year either.
         earlier = tuple(p for p in self.planning.grid.projects if p.decided < self.planning.year)
         self._last_grid = replace(self.planning.grid, projects=earlier)
+        self.moves = _TranscoMoves(horizon, self.reads_market)
 
     @cached_property
     def reads_market(self) -> bool:
@@ -78,7 +91,7 @@ class _Prospects:
         """Search from nothing, from the ISO's plan, and from the welfare optimum."""
         horizon = self.horizon
         starts = [(), self.plan, *others, *milp_starts(horizon)]
-        trials: list[Built] = [(at,) for at in self._shortlist(())]
+        trials: list[Built] = [(at,) for at in self.moves.shortlist(())]
         trials += [built_by(start, len(horizon.stages)) for start in starts]
         if self.moves.is_exhaustive:
             trials.append(tuple(at for at, room in enumerate(horizon.room) for _ in range(room)))
@@ -93,7 +106,7 @@ class _Prospects:
         horizon, usual = self.horizon, self.profit(self.plan, False)
         paying = [
             candidate
-            for candidate in (horizon.candidates[at] for at in self._shortlist(()))
+            for candidate in (horizon.candidates[at] for at in self.moves.shortlist(()))
             if beats(self.profit(horizon.at_once([*horizon.approved, candidate]), False), usual)
         ]
         most = horizon.at_once([*horizon.approved, *(c for c in paying for _ in range(c.most))])
@@ -142,13 +155,6 @@ class _Prospects:
         if search.is_cut_short:
             sought = f"the projects of {self.transco.name}"
             self.planning.record.notes.append(cut_short(sought, self.planning))
-
-    def _shortlist(self, schedule: Schedule) -> list[int]:
-        """The plan's candidates and the most promising; or, if only costs count, the dearest."""
-        every, most = range(len(self.horizon.candidates)), self.planning.rules.shortlist
-        is_ranked = len(every) > most and self.reads_market
-        others = self.moves.promising(schedule) if is_ranked else every[-most:]
-        return list(dict.fromkeys([*(opening.candidate for opening in self.plan), *others]))
 
     def _followed(self, schedule: Schedule) -> list[Candidate]:
         """The projects of the ISO's plan that a schedule decides now."""

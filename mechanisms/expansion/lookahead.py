@@ -239,11 +239,13 @@ class Outcomes:
             _keep_only_totals(oldest)
         return outcome
 
-    @cached_property
+    @property
     def before_growth(self) -> "Outcomes":
         """The same hours a year earlier, so that only growth and the grid tell the years apart."""
-        if not self.growth:
-            return self
+        return self._earlier if self.growth else self
+
+    @cached_property
+    def _earlier(self) -> "Outcomes":
         hours = self.lookahead
         smaller = replace(
             hours.conditions, demand_mw=hours.conditions.demand_mw / (1 + self.growth)
@@ -255,7 +257,7 @@ class Outcomes:
     @property
     def has_cleared(self) -> bool:
         """Whether anything was read from the latest outcomes."""
-        earlier = vars(self).get("before_growth", self)
+        earlier = vars(self).get("_earlier", self)
         return any("cleared" in vars(outcome) for outcome in [*self._latest, *earlier._latest])
 
     def set_rent(self, grid: Grid, rent: Floats) -> None:

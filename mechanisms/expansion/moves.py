@@ -15,15 +15,10 @@ Move = Callable[[Schedule], Iterable[Schedule]]
 
 
 class Moves:
-    """The moves of a search over one horizon.
+    """The moves of a search over one horizon."""
 
-    `shortlist` gives the candidates worth adding to a schedule. By default it is `promising`.
-    """
-
-    def __init__(
-        self, horizon: Horizon, shortlist: Callable[[Schedule], list[int]] | None = None
-    ) -> None:
-        self.horizon, self.shortlist = horizon, shortlist or self.promising
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon = horizon
         self._promising: dict[Schedule, list[int]] = {}
 
     @property
@@ -60,6 +55,10 @@ class Moves:
     def feasible(self, move: Move) -> Move:
         """A move without the schedules that break a lead time, a budget or `most`."""
         return lambda schedule: filter(self.horizon.is_feasible, move(schedule))
+
+    def shortlist(self, schedule: Schedule) -> list[int]:
+        """The candidates that are worth adding to a schedule."""
+        return self.promising(schedule)
 
     def promising(self, schedule: Schedule) -> list[int]:
         """The candidates whose bound on the welfare gain most exceeds their annuity.

@@ -1,5 +1,6 @@
 """Foresight, against dynamic programming on two buses; and plants that open and close."""
 
+import gc
 from functools import cache
 from itertools import product
 
@@ -8,6 +9,7 @@ import pytest
 import market_sim
 from mechanisms.expansion.finance import Finance
 from mechanisms.expansion.horizon import Horizon
+from mechanisms.expansion.lookahead import Outcomes
 from mechanisms.expansion.optimal import proven_optimum
 from tests.expansion.support import CASES, FIRST_YEAR, built, decided, written
 from tests.networks import build
@@ -153,3 +155,21 @@ def test_a_plant_that_keeps_losing_retires_unless_it_is_needed(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         market_sim.run(case, tmp_path / "again", keys, progress=stop)
     assert_same_results(run, market_sim.run(case, tmp_path / "again", keys, resume=True))
+
+
+@pytest.mark.parametrize(("regime", "growth"), [("merchant", 0.02), ("price-cap", 0.0)])
+def test_a_search_frees_its_forecast_years_without_the_garbage_collector(regime, growth):
+    """Each holds a year of hours, and a full collection can be many simulated years away."""
+    keys = {"years": 1, "transcos.regime": regime, "demand.growth": growth}
+    keys |= {"expansion.horizon": 2, "expansion.planner": "benefit", "simulate": "tariffs"}
+    gc.collect()
+    gc.disable()
+    try:
+        with market_sim.Model("remote-wind", keys) as model:
+            model.run_model()
+            assert len(model.last_year.projects)
+            held = sum(isinstance(each, Outcomes) for each in gc.get_objects())
+            gc.collect()
+            assert sum(isinstance(each, Outcomes) for each in gc.get_objects()) == held
+    finally:
+        gc.enable()
