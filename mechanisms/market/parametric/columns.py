@@ -82,5 +82,5 @@ class Columns(NamedTuple):
     def accepted_mw(self, segments: Segments, x: Floats, upper: Floats) -> Floats:
         """Each segment's part of the MW taken from its column: (hours, segments)."""
         if len(self.first) == len(self.of_segment):
-            return x.take(self.of_segment, axis=1)
+            return x[:, self.of_segment]
         return segments.mw * ratio(x, upper)[:, self.of_segment]

@@ -220,7 +220,7 @@ class ActiveSetSolver:
 def _suits_compiled(program: Program) -> bool:
     return program.is_linear or (
         len(program.slope) <= _MAX_COMPILED_QP_COLUMNS
-        and np.count_nonzero(program.slope) <= _MAX_COMPILED_SLOPED_COLUMNS
+        and int(np.count_nonzero(program.slope)) <= _MAX_COMPILED_SLOPED_COLUMNS
     )
 
 
