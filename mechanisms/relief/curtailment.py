@@ -3,12 +3,9 @@
 import numpy as np
 
 from mechanisms.arrays import Floats
-from mechanisms.errors import SolverError
-from mechanisms.relief.formulation import AuctionInputs, BurdenLp, NetAdjustmentLp, flat
-from mechanisms.relief.transactions import NO_TRANSACTION, Parties
-from mechanisms.solvers.highs import LinearProgram
-
-_NEGLIGIBLE_CUT = 1e-10
+from mechanisms.relief.formulation import AuctionInputs, BurdenLp, NetAdjustmentLp, finite_bounds
+from mechanisms.relief.transactions import Parties
+from mechanisms.solvers.min_max import MinMaxProblem, MinMaxSolver
 
 
 class Curtailment:
@@ -17,89 +14,68 @@ class Curtailment:
     So all the transactions that load a line lose the same fraction, unless a worse line takes
     more, and a counterflow loses nothing. The answer is unique.
 
-    The program is the auction's own, with a column for each cut c[m] and one for the largest.
-    A cut takes c[m] F[l, m] off each flow and each burden, and shrinks its parties' offers by
-    the factor 1 - c[m]. So the matrix changes hourly, and no active set can be reused.
+    The constraints are the auction's own. A cut c[m] takes c[m] F[l, m] off each flow and each
+    burden, and shrinks its parties' offers by the factor 1 - c[m], so the matrix changes hourly.
+
+    Prices play no part, so a bidder needs only one column. It is taken to go all the way down,
+    and that column is how far it comes back up::
+
+        dp[k] = rise[k] - down_mw[k] (1 - c[m])
+        0 <= rise[k] <= (up_mw[k] + down_mw[k]) (1 - c[m])
     """
 
     def __init__(self, lp: NetAdjustmentLp, parties: Parties) -> None:
-        self._lp, self.parties, count = lp, parties, parties.count
-        rows, columns = lp.matrix.shape
-        flowgates = len(lp.effect)
-        owner = np.tile(parties.bidder_transaction, 2)
-        self._offers = np.flatnonzero(owner != NO_TRANSACTION)
-        burdens = np.arange(columns)[lp.burden_columns if isinstance(lp, BurdenLp) else slice(0)]
-        self._burdens, self._cuts = burdens, columns + np.arange(count)
+        self._lp, self.parties = lp, parties
+        bidders, columns = lp.bidders, np.arange(lp.matrix.shape[1])
+        self._is_party = parties.bidder_transaction[:, None] == np.arange(parties.count)
+        self._by_down = lp.matrix[:, bidders : 2 * bidders]
+        self._kept = np.delete(columns, slice(bidders, 2 * bidders))
+        burdens = self._transaction = self._flowgate = columns[:0]
+        if isinstance(lp, BurdenLp):
+            burdens = columns[lp.burden_columns]
+            self._transaction, self._flowgate = lp.burden_transaction, lp.burden_flowgate
         # A bound that moves with a cut needs a row of its own.
-        moving = np.concatenate([self._offers, burdens, self._cuts])
-        matrix = np.zeros((rows + len(moving), columns + count + 1))
-        matrix[:rows, :columns] = lp.matrix
-        matrix[rows + np.arange(len(moving)), moving] = 1.0
-        self._depth_rows = np.arange(len(matrix) - count, len(matrix))
-        matrix[self._depth_rows, -1] = -1.0
-        flow_rows = np.tile(np.arange(rows)[lp.flow_rows], count)
-        of_flow = np.repeat(self._cuts, flowgates)
-        self._cells = (
-            np.append(flow_rows, rows + np.arange(len(moving) - count)).tolist(),
-            np.concatenate(
-                [of_flow, columns + owner[self._offers], of_flow[: len(burdens)]]
-            ).tolist(),
-        )
-        self._model = LinearProgram(matrix, (0.0, 0.0), (0.0, 0.0), dual=True)
-        self._model.set_cost(np.eye(1, matrix.shape[1], matrix.shape[1] - 1)[0])
+        moving = np.append(columns[:bidders], burdens)
+        matrix = np.vstack([lp.matrix, moving[:, None] == columns])
+        self._solver = MinMaxSolver(matrix[:, self._kept], parties.count)
 
     def cuts(self, inputs: AuctionInputs, transaction_mw: Floats) -> Floats:
         """The fraction cut from each transaction, (hours, transactions); NaN where none will do.
 
         `transaction_mw` is each transaction's flow: (hours, transactions, flowgates).
         """
-        hours, count = transaction_mw.shape[:2]
-        low, high = self._lp.bounds(inputs)
-        low[:, self._lp.flow_columns] = inputs.min_mw
-        high[:, self._lp.flow_columns] = inputs.max_mw
-        direction = flat(inputs.direction[:, None] * (inputs.share > 0))[:, : len(self._burdens)]
-        excusable = flat(excusable_mw(inputs, transaction_mw))[:, : len(self._burdens)]
-        exact, offered = low[:, self._burdens], high[:, self._offers]
-        low[:, self._burdens] = np.where(direction > 0, exact, -np.inf)
-        high[:, self._burdens] = np.where(direction < 0, exact, np.inf)
+        lp, excusable = self._lp, excusable_mw(inputs, transaction_mw)
+        # Each column has the bounds that the kindest cut would give it.
+        low, high = lp.bounds(inputs._replace(excused_mw=excusable))
+        high[:, : lp.bidders] = range_mw = inputs.up_mw + inputs.down_mw
+        max_change_mw = lp.max_effect_mw(inputs) + np.abs(transaction_mw).sum(axis=1)
+        flow_bounds = finite_bounds(inputs.min_mw, inputs.max_mw, max_change_mw)
+        low[:, lp.flow_columns], high[:, lp.flow_columns] = flow_bounds
 
-        balanced, zeros = np.zeros((hours, len(self._lp.matrix))), np.zeros((hours, count + 1))
-        # The rows are the auction's, then those of the offers, the burdens and the cuts.
-        burden_low = np.where(direction < 0, exact, -np.inf)
-        burden_high = np.where(direction > 0, exact, np.inf)
-        row_low = [balanced, offered - np.inf, burden_low, zeros[:, 1:] - np.inf]
-        row_high = [balanced, offered, burden_high, zeros[:, 1:]]
-        cells = [-flat(transaction_mw), offered, -direction * excusable]
-        arrays = map(np.hstack, (cells, [low, zeros], [high, zeros + 1], row_low, row_high))
-        return np.array([self._cut_hour(*hour) for hour in zip(*arrays, strict=True)])
+        # The rows are the auction's, then those of the offers, and those of the burdens.
+        balanced = -inputs.down_mw @ self._by_down.T
+        # The flow that a whole cut excuses, and the flow that the adjustments must add without one.
+        direction = inputs.direction[:, self._flowgate]
+        excused = direction * excusable[:, self._transaction, self._flowgate]
+        exact = -direction * inputs.burden_mw[:, self._transaction, self._flowgate]
+        row_low = np.hstack([balanced, -1 - range_mw, np.where(excused < 0, exact, -np.inf)])
+        row_high = np.hstack([balanced, range_mw, np.where(excused > 0, exact, np.inf)])
 
-    def _cut_hour(
-        self, cells: Floats, low: Floats, high: Floats, row_low: Floats, row_high: Floats
+        effects = map(self._effect, transaction_mw, inputs.down_mw, range_mw, excused)
+        hours = zip(
+            effects, low[:, self._kept], high[:, self._kept], row_low, row_high, strict=True
+        )
+        return np.array([self._solver.solve(MinMaxProblem(*hour)) for hour in hours])
+
+    def _effect(
+        self, transaction_mw: Floats, down_mw: Floats, range_mw: Floats, excused_mw: Floats
     ) -> Floats:
-        self._model.set_coefficients(*self._cells, cells.tolist())
-        cut, is_open = np.full(len(self._cuts), np.nan), np.ones(len(self._cuts), dtype=bool)
-        while (cut[is_open] != 0).any():
-            if (x := self._run(low, high, row_low, row_high)) is None:
-                break
-            cut = np.clip(x[self._cuts], 0.0, 1.0)
-            if x[-1] < _NEGLIGIBLE_CUT:
-                break
-            # A transaction whose row has a price cannot be cut by less than the deepest cut.
-            is_settled = is_open & (self._model.duals()[0][self._depth_rows] < -1e-9)
-            if not is_settled.any():
-                break
-            high[self._cuts[is_settled]] = x[-1]
-            row_high[self._depth_rows[is_settled]] = np.inf
-            is_open &= ~is_settled
-        return np.where(cut < _NEGLIGIBLE_CUT, 0.0, cut)
-
-    def _run(self, low: Floats, high: Floats, row_low: Floats, row_high: Floats) -> Floats | None:
-        self._model.bound_columns(np.arange(len(low)), (low, high))
-        self._model.bound_rows(np.arange(len(row_low)), (row_low, row_high))
-        try:
-            return self._model.optimum()
-        except SolverError:
-            return None
+        """What a whole cut of each transaction adds to each row in one hour."""
+        on_auction = -self._by_down @ (down_mw[:, None] * self._is_party)
+        on_auction[self._lp.flow_rows] -= transaction_mw.T
+        on_burdens = np.zeros((len(excused_mw), self.parties.count))
+        on_burdens[np.arange(len(excused_mw)), self._transaction] = -excused_mw
+        return np.vstack([on_auction, range_mw[:, None] * self._is_party, on_burdens])
 
 
 def excusable_mw(inputs: AuctionInputs, transaction_mw: Floats) -> Floats:

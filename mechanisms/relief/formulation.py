@@ -149,9 +149,7 @@ class NetAdjustmentLp:
         is_exact = self._is_exact(inputs)
         min_mw = np.where(is_exact & (inputs.direction > 0), inputs.max_mw, inputs.min_mw)
         max_mw = np.where(is_exact & (inputs.direction < 0), inputs.min_mw, inputs.max_mw)
-        max_effect_mw = self._max_effect_mw(inputs)
-        min_mw = np.maximum(min_mw, np.minimum(max_mw, -max_effect_mw))
-        max_mw = np.minimum(max_mw, np.maximum(min_mw, max_effect_mw))
+        min_mw, max_mw = finite_bounds(min_mw, max_mw, self.max_effect_mw(inputs))
         offered = [inputs.up_mw * inputs.offer_share, inputs.down_mw * inputs.offer_share]
         zeros = np.zeros_like(inputs.up_mw)
         return np.hstack([zeros, zeros, min_mw]), np.hstack([*offered, max_mw])
@@ -169,7 +167,7 @@ class NetAdjustmentLp:
         is_held = (inputs.share > 0) & (inputs.excused_mw == 0)
         return (is_held | ~inputs.is_served[:, :, None]).all(axis=1) & is_held.any(axis=1)
 
-    def _max_effect_mw(self, inputs: AuctionInputs) -> Floats:
+    def max_effect_mw(self, inputs: AuctionInputs) -> Floats:
         """More flow than all the offers could add. It stands in for an infinite bound."""
         return 1 + (inputs.up_mw + inputs.down_mw) @ np.abs(self.effect).T
 
@@ -179,15 +177,19 @@ class BurdenLp(NetAdjustmentLp):
 
     It adds columns for the adjustments made for each transaction, and for the flows that they
     add. Those adjustments balance in each island, or their flows would depend on the slack bus.
+
+    Most transactions never have a burden on most flowgates. Only the pairs that `may_have_burden`,
+    which is (transactions, flowgates), have such a flow.
     """
 
-    def __init__(self, parties: Parties, flowgates: Flowgates) -> None:
+    def __init__(self, parties: Parties, flowgates: Flowgates, may_have_burden: Bools) -> None:
         super().__init__(parties, flowgates, has_burdens=False)
+        self.burden_transaction, self.burden_flowgate = np.nonzero(may_have_burden)
         islands = membership(parties.island[parties.bidder_bus])
         bidders, count, each = self.bidders, parties.count, np.eye(parties.count)
         _refuse_if_large(bidders, count, len(flowgates))
         sums = np.vstack([np.tile(np.eye(bidders), count), np.kron(each, islands)])
-        flows = np.kron(each, self.effect)
+        flows = np.kron(each, self.effect)[may_have_burden.ravel()]
         self.split_matrix = np.block(
             [[sums, np.zeros((len(sums), len(flows)))], [flows, -np.eye(len(flows))]]
         )
@@ -201,6 +203,10 @@ class BurdenLp(NetAdjustmentLp):
         self.burden_columns = slice(self.split_columns.stop, None)
         self.burden_rows = slice(rows + len(sums), None)
 
+    def by_burden(self, array: np.ndarray) -> np.ndarray:
+        """(hours, transactions, flowgates) to (hours, burden columns)."""
+        return array[:, self.burden_transaction, self.burden_flowgate]
+
     def bounds(self, inputs: AuctionInputs) -> tuple[Floats, Floats]:
         (low, high), (split_low, split_high) = super().bounds(inputs), self.split_bounds(inputs)
         return np.hstack([low, split_low]), np.hstack([high, split_high])
@@ -210,24 +216,32 @@ class BurdenLp(NetAdjustmentLp):
         is_served, direction = inputs.is_served[:, :, None], inputs.direction[:, None]
         exact = -direction * inputs.burden_mw
         eased = exact + direction * inputs.excused_mw
-        max_effect_mw, has_burden = self._max_effect_mw(inputs)[:, None], inputs.share > 0
+        max_effect_mw, has_burden = self.max_effect_mw(inputs)[:, None], inputs.share > 0
         low = (
-            -inputs.down_mw[:, None] * is_served,
-            np.where(has_burden, np.minimum(exact, eased), -max_effect_mw),
+            flat(-inputs.down_mw[:, None] * is_served),
+            self.by_burden(np.where(has_burden, np.minimum(exact, eased), -max_effect_mw)),
         )
         high = (
-            inputs.up_mw[:, None] * is_served,
-            np.where(has_burden, np.maximum(exact, eased), max_effect_mw),
+            flat(inputs.up_mw[:, None] * is_served),
+            self.by_burden(np.where(has_burden, np.maximum(exact, eased), max_effect_mw)),
         )
-        return np.hstack([flat(part) for part in low]), np.hstack([flat(part) for part in high])
+        return np.hstack(low), np.hstack(high)
 
     def bound_values(self, inputs: AuctionInputs, multiplier: Floats) -> tuple[Floats, Floats]:
         """A wider limit also lightens each burden, by its share (Tao and Gross, equation 27)."""
         below, above = super().bound_values(inputs, multiplier)
-        price = (multiplier[:, self.burden_rows].reshape(inputs.share.shape) * inputs.share).sum(
-            axis=1
-        )
+        burden_price = np.zeros_like(inputs.share)
+        burden_price[:, self.burden_transaction, self.burden_flowgate] = multiplier[
+            :, self.burden_rows
+        ]
+        price = (burden_price * inputs.share).sum(axis=1)
         return below - price * (inputs.direction < 0), above + price * (inputs.direction > 0)
+
+
+def finite_bounds(min_mw: Floats, max_mw: Floats, reach_mw: Floats) -> tuple[Floats, Floats]:
+    """The same bounds, for a flow that is known to be smaller in size than `reach_mw`."""
+    min_mw = np.maximum(min_mw, np.minimum(max_mw, -reach_mw))
+    return min_mw, np.minimum(max_mw, np.maximum(min_mw, reach_mw))
 
 
 def flat(array: np.ndarray) -> np.ndarray:

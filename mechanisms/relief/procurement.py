@@ -7,15 +7,10 @@ import numpy as np
 
 from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.errors import SolverError
+from mechanisms.relief.burdens import BurdenSolvers
 from mechanisms.relief.curtailment import Curtailment, excusable_mw
 from mechanisms.relief.flowgates import Flowgates
-from mechanisms.relief.formulation import (
-    AuctionInputs,
-    BurdenLp,
-    NetAdjustmentLp,
-    allocate_burdens,
-    flat,
-)
+from mechanisms.relief.formulation import AuctionInputs, NetAdjustmentLp, allocate_burdens
 from mechanisms.relief.solvers import (
     AuctionSolution,
     AuctionSolver,
@@ -23,7 +18,6 @@ from mechanisms.relief.solvers import (
     ShortfallSolver,
 )
 from mechanisms.relief.transactions import AdjustmentOffers, Parties, ReliefRules
-from mechanisms.solvers.least_norm import LeastNorm, LeastNormProblems
 from mechanisms.solvers.tolerances import NEGLIGIBLE_MW
 
 # The least cuts leave the auction only just feasible, and rounding must not tip it over.
@@ -57,8 +51,8 @@ class Procurement:
         self.active, self._bidding = active, parties.of_bidders(active)
         self._lp = NetAdjustmentLp(self._bidding, flowgates, self._has_burdens)
         self._was_short = False
-        self._least_norm: LeastNorm | None = None
-        self._has_had_burden = np.zeros(parties.count * len(flowgates), dtype=bool)
+        no_burdens = np.zeros((parties.count, len(flowgates)), dtype=bool)
+        self._burdens = BurdenSolvers(self._bidding, flowgates, no_burdens)
 
     def buy(self, transaction_mw: Floats, offers: AdjustmentOffers) -> ProcuredRelief:
         """Relieve the transactions' flows, in MW: (hours, transactions, flowgates)."""
@@ -79,6 +73,7 @@ class Procurement:
 
     def _buy(self, transaction_mw: Floats, offers: AdjustmentOffers) -> ProcuredRelief:
         inputs = self._inputs(transaction_mw, offers)
+        self._burdens = self._burdens.covering(inputs)
         purchase, price = _no_relief(inputs), np.append(offers.up_price, -offers.down_price)
         hours = self._voluntary(inputs.only(~offers.is_must_run), price, purchase)
         if offers.is_must_run.any():
@@ -134,10 +129,10 @@ class Procurement:
         is_done = self._record(some, solution, hours, purchase)
         if (again := solution.is_feasible & ~is_done).any():
             some = some.during(again)
-            solution = self._burden_solver.solve(some, price)
+            solution = self._burdens.auction.solve(some, price)
             is_split = self._record(some, solution, hours[again], purchase)
             # On the very edge of feasibility the program's own split is the only one.
-            own = solution.x[:, self._burden_lp.split_columns].reshape(
+            own = solution.x[:, self._burdens.lp.split_columns].reshape(
                 purchase.split_mw[hours[again]].shape
             )
             purchase.split_mw[hours[again][~is_split]] = own[~is_split]
@@ -160,31 +155,10 @@ class Procurement:
             weight = inputs.is_served / inputs.is_served.sum(axis=1, keepdims=True)
             purchase.split_mw[hours] = weight[:, :, None] * net_mw[:, None]
         elif is_done.any():
-            split_mw, is_found = self._split(inputs.during(is_done), net_mw[is_done])
+            split_mw, is_found = self._burdens.split(inputs.during(is_done), net_mw[is_done])
             purchase.split_mw[hours[is_done]] = split_mw
             is_done[solution.is_feasible] = is_found
         return is_done
-
-    def _split(self, inputs: AuctionInputs, net_mw: Floats) -> tuple[Floats, Bools]:
-        """Most transactions never have a burden on most flowgates, and those rows are left out."""
-        matrix, (hours, bidders) = self._burden_lp.split_matrix, net_mw.shape
-        has_burden, count = flat(inputs.share > 0), self.parties.count
-        is_needed = self._has_had_burden | has_burden.any(axis=0)
-        rows, columns = (
-            np.append(np.ones(size - len(is_needed), dtype=bool), is_needed)
-            for size in matrix.shape
-        )
-        if not self._least_norm or (is_needed != self._has_had_burden).any():
-            self._has_had_burden = is_needed
-            self._least_norm = LeastNorm(matrix[np.ix_(rows, columns)], sums=bidders)
-        low, high = (bound[:, columns] for bound in self._burden_lp.split_bounds(inputs))
-        target, is_held = np.zeros((hours, rows.sum())), np.ones((hours, rows.sum()), dtype=bool)
-        target[:, :bidders] = net_mw
-        is_held[:, rows.sum() - is_needed.sum() :] = has_burden[:, is_needed]
-        x, is_found = self._least_norm.solve(
-            LeastNormProblems(target, is_held, low, high, np.ones_like(low))
-        )
-        return x[:, : count * bidders].reshape(hours, count, bidders), is_found
 
     def _curtail(
         self,
@@ -200,7 +174,7 @@ class Procurement:
             hours = self._auction(_with_margin(curtailed, _MARGINS_MW[0]), price, hours, purchase)
             if not len(hours):
                 return
-            curtailment = self._burden_curtailment
+            curtailment = self._burdens.curtailment
             curtailed = _after_cuts(curtailment, inputs, transaction_mw, hours, purchase)
         for margin in _MARGINS_MW:
             hours = self._auction(_with_margin(curtailed, margin), price, hours, purchase)
@@ -215,24 +189,12 @@ class Procurement:
         return AuctionSolver(self._lp, self.flowgates.rank)
 
     @cached_property
-    def _burden_lp(self) -> BurdenLp:
-        return BurdenLp(self._bidding, self.flowgates)
-
-    @cached_property
-    def _burden_solver(self) -> AuctionSolver:
-        return AuctionSolver(self._burden_lp, self.flowgates.rank)
-
-    @cached_property
     def _shortfall(self) -> ShortfallSolver:
         return ShortfallSolver(self._bidding, self.flowgates)
 
     @cached_property
     def _net_curtailment(self) -> Curtailment:
         return Curtailment(self._lp, self._bidding)
-
-    @cached_property
-    def _burden_curtailment(self) -> Curtailment:
-        return Curtailment(self._burden_lp, self._bidding)
 
 
 def _after_cuts(

@@ -1,9 +1,11 @@
 """Least-norm points, which break the ties in the market, the FTR auction and the relief auction.
 
 The solver is Newton's method on the dual, with an exact line search. It takes a whole day in
-each step, where a general QP solver would have to be called for every hour.
+each step, where a general QP solver would have to be called for every hour. A sparse matrix that
+has had much work is handed to the same method in compiled form, in `dual_newton`.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ _RESIDUAL_MW = 2e-7
 _DAMPING = 1e-11  # the equations are often redundant
 _MAX_STEPS = 60
 _CELLS_AT_ONCE = 4_000_000
+# Work is hours times the entries of the matrix. Past this much, Numba is worth loading.
+_MAX_WORK = 500_000
 
 
 class LeastNormProblems(NamedTuple):
@@ -42,16 +46,17 @@ class LeastNorm:
     """
 
     def __init__(self, matrix: Floats, sums: int, is_dense: bool = False) -> None:
-        self._matrix, self._sums = matrix, sums
-        # Times the columns' ease, these give the parts of the dual's Hessian.
-        first, rest = sparse.csr_array(matrix[:sums]), sparse.csr_array(matrix[sums:])
-        self._diagonal = first * first
-        self._cross = _row_products(rest, first)
-        self._rest = None if is_dense else _row_products(rest, rest)
+        self._matrix, self._sums, self._is_dense = matrix, sums, is_dense
+        self._work = 0
 
     def solve(self, problems: LeastNormProblems) -> tuple[Floats, Bools]:
         """Each hour's point, (hours, columns), and whether one was found."""
-        x, is_found = np.zeros_like(problems.low), np.zeros(len(problems.low), dtype=bool)
+        x, is_found = np.zeros(problems.low.shape), np.zeros(len(problems.low), dtype=bool)
+        if not self._is_dense:
+            self._work += len(x) * self._columns.nnz
+        if self._work > _MAX_WORK:
+            self._iterate_compiled(problems, x, is_found)
+            return x, is_found
         size = 1 + _CELLS_AT_ONCE // (1 + len(self._matrix) ** 2)
         for start in range(0, len(x), size):
             hours = slice(start, start + size)
@@ -88,6 +93,26 @@ class LeastNorm:
             best[is_found] = (centre + move)[is_found]
         return best
 
+    @cached_property
+    def _columns(self) -> sparse.csc_array:
+        return sparse.csc_array(self._matrix).sorted_indices()
+
+    @cached_property
+    def _products(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array | None]:
+        """Times the columns' ease, these give the parts of the dual's Hessian."""
+        first, rest = map(sparse.csr_array, np.vsplit(self._matrix, [self._sums]))
+        of_rest = None if self._is_dense else _row_products(rest, rest)
+        return first * first, _row_products(rest, first), of_rest
+
+    def _iterate_compiled(self, problems: LeastNormProblems, x: Floats, is_found: Bools) -> None:
+        from mechanisms.solvers import dual_newton  # Numba is slow to load
+
+        start, row = self._columns.indptr.astype(np.intp), self._columns.indices.astype(np.intp)
+        matrix = dual_newton.SparseColumns(start, row, self._columns.data)
+        hourly = LeastNormProblems(*(np.require(a, requirements=["C", "W"]) for a in problems))
+        settings = _RESIDUAL_MW, _DAMPING, _MAX_STEPS
+        dual_newton.solve_hours(matrix, self._sums, hourly, settings, x, is_found)
+
     def _iterate(self, problems: LeastNormProblems, x: Floats, is_found: Bools) -> None:
         """Fill in `x` and `is_found`. An hour leaves when it is solved or proven infeasible."""
         hours, unclipped = np.arange(len(x)), np.zeros_like(x)
@@ -115,13 +140,14 @@ class LeastNorm:
         ease = (ease * ((low <= unclipped) & (unclipped <= high) & (low < high))).T.copy()
         hours, sums, rest = len(low), self._sums, len(self._matrix) - self._sums
         is_held = is_held[:, sums:, None]
-        diagonal = (self._diagonal @ ease).T + _DAMPING
-        cross = np.ascontiguousarray((self._cross @ ease).T).reshape(hours, rest, sums) * is_held
+        of_sums, of_both, of_rest = self._products
+        diagonal = (of_sums @ ease).T + _DAMPING
+        cross = np.ascontiguousarray((of_both @ ease).T).reshape(hours, rest, sums) * is_held
         scaled = cross / diagonal[:, None]
-        if self._rest is None:
+        if of_rest is None:
             schur = (self._matrix[sums:] * ease.T[:, None]) @ self._matrix[sums:].T
         else:
-            schur = (self._rest @ ease).T.reshape(hours, rest, rest)
+            schur = (of_rest @ ease).T.reshape(hours, rest, rest)
         schur = schur * (is_held & is_held.mT) - scaled @ cross.mT + _DAMPING * np.eye(rest)
         last = np.linalg.solve(schur, residual[:, sums:, None] - scaled @ residual[:, :sums, None])
         first = residual[:, :sums] / diagonal - (last.mT @ scaled)[:, 0]
