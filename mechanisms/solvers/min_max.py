@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Floats
+from mechanisms.arrays import Floats, Ints
 from mechanisms.errors import SolverError
 from mechanisms.solvers.highs import LinearProgram
 from mechanisms.solvers.program import Point, Program
@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 _NEGLIGIBLE_FRACTION = 1e-10
 _MIN_MULTIPLIER = 1e-9
-_TOLERANCE = 2e-8  # tighter than usual, since a fraction stands for many MW
+_TOLERANCE_MW = 2e-8
 # A settled fraction leaves the next round only just feasible, and rounding can tip it over.
-_MARGINS = (0.0, 1e-12, 1e-10)
+_MARGINS_MW = (0.0, 1e-9, 1e-8, 1e-7)
 _HOURS_BEFORE_COMPILING = 50  # past this many, Numba is worth loading
 _MAX_COMPILED_CELLS = 100_000  # in a larger matrix, the sparse pivots of HiGHS are quicker
 _MAX_BASES = 8
@@ -25,21 +25,30 @@ _MAX_BASES = 8
 class MinMaxProblem(NamedTuple):
     """One hour: row_low <= matrix x + effect fraction <= row_high, with low <= x <= high."""
 
-    effect: Floats  # (rows, fractions)
+    effect: Floats  # (rows, fractions), in MW
     low: Floats  # (columns,), finite
     high: Floats
     row_low: Floats  # (rows,)
     row_high: Floats
 
 
+class _Bounds(NamedTuple):
+    """Those of one round's linear program."""
+
+    low: Floats
+    high: Floats
+    row_low: Floats
+    row_high: Floats
+
+
 class MinMaxSolver:
-    """Finds fractions between 0 and 1, for `MinMaxProblem`s that share one matrix.
+    """Finds fractions between 0 and 1, for `MinMaxProblem`s that share one well-scaled matrix.
 
     Each round is a linear program that minimises the largest of the open fractions. A fraction
     whose row has a multiplier cannot be less than that largest, so it is settled there.
 
-    The same round of the hour before has a much better basis to start from than the round before
-    has. So a small program that is solved for many hours keeps a basis for each round.
+    The best basis to start from is that of the same round in the hour before. So a small program
+    that is solved for many hours keeps a basis for each round.
     """
 
     def __init__(self, matrix: Floats, fractions: int) -> None:
@@ -59,64 +68,65 @@ class MinMaxSolver:
 
     def solve(self, problem: MinMaxProblem) -> Floats:
         """The fractions, which are unique, or NaN if there are none."""
-        self._hours += 1
-        self._effect[:], self._highs = problem.effect, None
-        count = len(self._fractions)
-        low = np.append(problem.low, np.zeros(count + 1))
-        high = np.append(problem.high, np.ones(count + 1))
-        # One fraction less another is never as far as 2 from zero.
-        row_low = np.append(problem.row_low, np.full(count, -2.0))
-        row_high = np.append(problem.row_high, np.zeros(count))
-        fraction, is_open = np.full(count, np.nan), np.ones(count, dtype=bool)
+        # Fractions are counted in MW, so that the solvers' tolerances mean the same for them.
+        whole_mw = 2 ** np.ceil(np.log2(np.abs(problem.effect).max(initial=1.0)))
+        self._effect[:] = problem.effect / whole_mw
+        self._hours, self._highs = self._hours + 1, None
+        count, negligible_mw = len(self._fractions), _NEGLIGIBLE_FRACTION * whole_mw
+        bounds = _Bounds(
+            np.append(problem.low, np.zeros(count + 1)),
+            np.append(problem.high, np.full(count + 1, whole_mw)),
+            np.append(problem.row_low, np.full(count, -2 * whole_mw)),
+            np.append(problem.row_high, np.zeros(count)),
+        )
+        mw, is_open = np.full(count, np.nan), np.ones(count, dtype=bool)
         for round_ in range(count):
-            settled = self._fractions[~is_open]
-            for margin in _MARGINS if len(settled) else _MARGINS[:1]:
-                high[settled] = low[settled] + margin
-                if optimum := self._optimum(round_, low, high, row_low, row_high):
-                    break
-            if not optimum:
+            if not (optimum := self._optimum(round_, bounds, self._fractions[~is_open])):
                 break
-            fraction, largest = np.clip(optimum.x[self._fractions], 0.0, 1.0), optimum.x[-1]
+            mw = np.clip(optimum.x[self._fractions], 0.0, whole_mw)
             is_settled = is_open & (optimum.multiplier[self._below_largest] > _MIN_MULTIPLIER)
             is_open &= ~is_settled
-            if not (is_settled.any() and (fraction[is_open] >= _NEGLIGIBLE_FRACTION).any()):
+            if not is_settled.any() or (mw[is_open] < negligible_mw).all():
                 break
-            low[self._fractions[is_settled]] = largest
-            row_high[self._below_largest[is_settled]] = 2.0
-        return np.where(fraction < _NEGLIGIBLE_FRACTION, 0.0, fraction)
+            bounds.low[self._fractions[is_settled]] = optimum.x[-1]
+            bounds.row_high[self._below_largest[is_settled]] = 2 * whole_mw  # out of reach
+        return np.where(mw < negligible_mw, 0.0, mw / whole_mw)
 
-    def _optimum(
-        self, round_: int, low: Floats, high: Floats, row_low: Floats, row_high: Floats
-    ) -> Point | None:
-        """HiGHS takes any round that the compiled pivots leave without a proof."""
-        if self._hours > _HOURS_BEFORE_COMPILING and self._matrix.size <= _MAX_COMPILED_CELLS:
-            slope = np.zeros(len(self._cost))
-            program = Program(self._cost, slope, self._matrix, row_low, row_high, _TOLERANCE)
-            simplex = self._simplex_for(min(round_, _MAX_BASES - 1), program)
-            if found := simplex.optimum(program, self._matrix @ low, high - low):
-                return Point(low + found.x, found.multiplier)
-        return self._by_highs(low, high, row_low, row_high)
+    def _optimum(self, round_: int, bounds: _Bounds, settled: Ints) -> Point | None:
+        margins_mw = _MARGINS_MW if len(settled) else _MARGINS_MW[:1]
+        for margin_mw in margins_mw:
+            bounds.high[settled] = bounds.low[settled] + margin_mw
+            is_last_try = margin_mw == margins_mw[-1]
+            if optimum := self._by_pivots(round_, bounds) or self._by_highs(bounds, is_last_try):
+                return optimum
+        return None
 
-    def _simplex_for(self, round_: int, program: Program) -> "ChangingSimplex":
-        if round_ not in self._simplex:
+    def _by_pivots(self, round_: int, bounds: _Bounds) -> Point | None:
+        """None if the compiled method is not worth using, or leaves the round without a proof."""
+        if self._hours <= _HOURS_BEFORE_COMPILING or self._matrix.size > _MAX_COMPILED_CELLS:
+            return None
+        low, high, row_low, row_high = bounds
+        slope = np.zeros(len(self._cost))
+        program = Program(self._cost, slope, self._matrix, row_low, row_high, _TOLERANCE_MW)
+        if (basis := min(round_, _MAX_BASES - 1)) not in self._simplex:
             from mechanisms.solvers.changing_simplex import ChangingSimplex  # Numba is slow to load
 
-            self._simplex[round_] = ChangingSimplex(program)
-        return self._simplex[round_]
+            self._simplex[basis] = ChangingSimplex(program)
+        found = self._simplex[basis].optimum(program, self._matrix @ low, high - low)
+        return Point(low + found.x, found.multiplier) if found else None
 
-    def _by_highs(
-        self, low: Floats, high: Floats, row_low: Floats, row_high: Floats
-    ) -> Point | None:
-        """Each round's optimum is feasible in the next, so one model goes on through an hour."""
+    def _by_highs(self, bounds: _Bounds, is_last_try: bool) -> Point | None:
+        """Each round's optimum is feasible in the next, so the primal simplex method goes on."""
+        low, high, row_low, row_high = bounds
         if not self._highs:
-            self._highs = LinearProgram(self._matrix, (row_low, row_high), (low, high))
+            self._highs = LinearProgram(self._matrix, (row_low, row_high), (low, high), scaled=True)
             self._highs.set_cost(self._cost)
         self._highs.bound_columns(self._fractions, (low[self._fractions], high[self._fractions]))
-        # Any finite bound on a settled row would move it, and lose the last optimum.
+        # HiGHS would move a settled row to any finite bound, and lose the last optimum.
         is_settled = row_high[self._below_largest] > 0
         self._highs.bound_rows(self._below_largest, (-np.inf, np.where(is_settled, np.inf, 0.0)))
-        try:
-            x = self._highs.minimise()
+        try:  # `optimum` tries the other methods before it gives up
+            x = self._highs.optimum() if is_last_try else self._highs.minimise()
         except SolverError:
             return None
         return None if x is None else Point(x, -self._highs.duals()[0])
