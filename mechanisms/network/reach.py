@@ -1,6 +1,8 @@
-"""Proportional sharing, compiled, that follows each bus's power only as far as it reaches.
+"""Proportional sharing, compiled, that follows each bus's output only as far as it reaches.
 
-On a large network a bus is fed by few of the sources, so its mix is kept as a short list.
+On a large network that is a small part of the buses, and much the same part from hour to hour.
+So a block of hours is traced together, and each step along a branch is one short vector operation.
+A sparse triangular solve would have to be set up for every hour, and would visit every bus.
 """
 
 import numpy as np
@@ -14,103 +16,124 @@ Groups = tuple[Ints, Ints]
 
 @kernel
 def add_deliveries(
-    ends: Ints,
-    branches_at: Groups,
-    sources_at: Groups,
-    sinks_at: Groups,
-    flow_mw: Floats,
-    sources: tuple[Floats, Floats],
-    sinks: tuple[Floats, Floats],
-    min_mw: float,
+    order: Ints,
+    arcs: tuple[Groups, Ints, Floats],
+    sources: tuple[Groups, Floats, Floats],
+    sinks: tuple[Groups, Floats, Floats],
     totals: Floats,
-    is_done: Bools,
 ) -> None:
-    """Add each hour to `totals`, (sinks, sources, 2): the MW, and the MW times the rise in price.
+    """Add a block of hours, in none of which the flows circulate, to `totals`.
 
-    `ends` is (2, branches), and `sources` and `sinks` are each MW and price by hour. An hour whose
-    flows circulate has no upstream end to start from. It is left out, and not marked as done.
+    Parameters
+    ----------
+    order
+        The buses. It is quickest if each usually comes after those that feed it.
+    arcs
+        Those that leave each bus, the bus at the head of each, and its share of the power that
+        passes that bus: (arcs, hours).
+    sources
+        Those at each bus, each one's share of the power that passes its bus, and its price.
+    sinks
+        Those at each bus, their MW, and their prices: (sinks, hours).
+    totals
+        (sources, sinks, 2): the MWh, and the MWh times the rise in price.
     """
-    buses = len(branches_at[0]) - 1
-    order, waiting = np.zeros(buses, np.intp), np.zeros(buses, np.intp)
-    # The mix at each bus: the buses that feed it, and the share of each one's output in a MW.
-    start, stop, slot = np.zeros(buses, np.intp), np.zeros(buses, np.intp), np.zeros(buses, np.intp)
-    feeder, share = np.zeros(2 * buses, np.intp), np.zeros(2 * buses)
-    # The sources that run in an hour, by bus.
-    running_from, running = np.zeros(buses + 1, np.intp), np.zeros(len(sources_at[1]), np.intp)
-    for hour in range(len(flow_mw)):
-        flow, made, taken = flow_mw[hour], sources[0][hour], sinks[0][hour]
-        cost, worth = sources[1][hour], sinks[1][hour]
-        is_done[hour] = _upstream_first(ends, branches_at, flow, min_mw, order, waiting)
-        if not is_done[hour]:
+    (first_source, source_at), own_share, cost = sources
+    (first_sink, sink_at), taken_mw, worth = sinks
+    buses, hours = len(order), own_share.shape[1]
+    mix, arriving = np.zeros((buses, hours)), np.zeros((buses, hours))
+    is_reached = np.zeros(buses, np.bool_)
+    for origin in range(buses):
+        local = source_at[first_source[origin] : first_source[origin + 1]]
+        running = [source for source in local if own_share[source].any()]
+        for source in running:
+            for hour in range(hours):
+                if own_share[source, hour] > 0:
+                    arriving[origin, hour] = 1.0
+        if not running:
             continue
-        count = 0
+        _spread(origin, order, arcs, arriving, mix, is_reached)
         for bus in range(buses):
-            for at in range(sources_at[0][bus], sources_at[0][bus + 1]):
-                if made[sources_at[1][at]] > 0:
-                    running[count] = sources_at[1][at]
-                    count += 1
-            running_from[bus + 1], slot[bus] = count, -1
-        used = 0
-        for place in range(buses):
-            bus = order[place]
-            if used + buses > len(feeder):
-                feeder, share = np.concatenate((feeder, feeder)), np.concatenate((share, share))
-            start[bus], through = used, 0.0
-            for at in range(running_from[bus], running_from[bus + 1]):
-                through += made[running[at]]
-            if through > 0:
-                feeder[used], share[used], slot[bus] = bus, 1.0, used
-                used += 1
-            for at in range(branches_at[0][bus], branches_at[0][bus + 1]):
-                branch = branches_at[1][at]
-                mw, tail = abs(flow[branch]), ends[0 if flow[branch] > 0 else 1, branch]
-                if mw > min_mw and tail != bus:
-                    through += mw
-                    for entry in range(start[tail], stop[tail]):
-                        origin = feeder[entry]
-                        if slot[origin] < start[bus]:
-                            feeder[used], share[used], slot[origin] = origin, 0.0, used
-                            used += 1
-                        share[slot[origin]] += mw * share[entry]
-            stop[bus] = used
-            for entry in range(start[bus], used):
-                share[entry] /= through
-            for at in range(sinks_at[0][bus], sinks_at[0][bus + 1]):
-                sink = sinks_at[1][at]
-                for entry in range(start[bus], used if taken[sink] > 0 else 0):
-                    origin, part = feeder[entry], share[entry] * taken[sink]
-                    for unit in range(running_from[origin], running_from[origin + 1]):
-                        source = running[unit]
-                        totals[sink, source, 0] += part * made[source]
-                        totals[sink, source, 1] += (
-                            part * made[source] * (worth[sink] - cost[source])
-                        )
+            if not is_reached[bus]:
+                continue
+            for at in range(first_sink[bus], first_sink[bus + 1]):
+                sink = sink_at[at]
+                for source in running:
+                    mwh, surplus = 0.0, 0.0
+                    for hour in range(hours):
+                        mw = own_share[source, hour] * mix[bus, hour] * taken_mw[sink, hour]
+                        mwh += mw
+                        surplus += mw * (worth[sink, hour] - cost[source, hour])
+                    totals[source, sink, 0] += mwh
+                    totals[source, sink, 1] += surplus
+            is_reached[bus] = False
+            for hour in range(hours):
+                mix[bus, hour] = 0.0
 
 
 @kernel
-def _upstream_first(
-    ends: Ints, branches_at: Groups, flow: Floats, min_mw: float, order: Ints, waiting: Ints
-) -> bool:
-    """Put each bus in `order` after those that feed it. False if a loop makes that impossible."""
-    for branch in range(len(flow)):
-        if abs(flow[branch]) > min_mw:
-            waiting[ends[1 if flow[branch] > 0 else 0, branch]] += 1
-    count = 0
-    for bus in range(len(order)):
-        if not waiting[bus]:
-            order[count] = bus
-            count += 1
-    for done in range(len(order)):
-        if done == count:
-            waiting[:] = 0
-            return False
-        bus = order[done]
-        for at in range(branches_at[0][bus], branches_at[0][bus + 1]):
-            branch = branches_at[1][at]
-            head = ends[1 if flow[branch] > 0 else 0, branch]
-            if abs(flow[branch]) > min_mw and head != bus:
-                waiting[head] -= 1
-                if not waiting[head]:
-                    order[count] = head
-                    count += 1
-    return True
+def _spread(
+    origin: int,
+    order: Ints,
+    arcs: tuple[Groups, Ints, Floats],
+    arriving: Floats,
+    mix: Floats,
+    is_reached: Bools,
+) -> None:
+    """Pass on all that is `arriving`, and add it to the `mix` of each bus that it passes.
+
+    One sweep is enough where the flows follow the `order`, and each reversal needs another.
+    """
+    (first_arc, arc_at), head, arc_share = arcs
+    hours = mix.shape[1]
+    passing, is_waiting = np.zeros(hours), np.zeros(len(order), np.bool_)
+    is_waiting[origin], waiting = True, 1
+    while waiting:
+        for bus in order:
+            if not is_waiting[bus]:
+                continue
+            is_waiting[bus], is_reached[bus] = False, True
+            waiting -= 1
+            for hour in range(hours):
+                passing[hour], arriving[bus, hour] = arriving[bus, hour], 0.0
+                mix[bus, hour] += passing[hour]
+            for at in range(first_arc[bus], first_arc[bus + 1]):
+                arc, passed = arc_at[at], 0.0
+                fed = head[arc]
+                for hour in range(hours):
+                    share = arc_share[arc, hour] * passing[hour]
+                    arriving[fed, hour] += share
+                    passed += share
+                if passed > 0 and not is_waiting[fed]:
+                    is_waiting[fed] = True
+                    waiting += 1
+
+
+@kernel
+def circulates(ends: Ints, branches_at: Groups, flow_mw: Floats, min_mw: float) -> Bools:
+    """Whether each hour's flows, (hours, branches), run round a loop. `ends` is (2, branches)."""
+    buses = len(branches_at[0]) - 1
+    has_loop, ready = np.zeros(len(flow_mw), np.bool_), np.zeros(buses, np.intp)
+    for hour in range(len(flow_mw)):
+        # Buses are taken away once nothing feeds them. Those on a loop are never ready.
+        flow, feeders = flow_mw[hour], np.zeros(buses, np.intp)
+        for branch in range(len(flow)):
+            feeders[ends[1 if flow[branch] > 0 else 0, branch]] += abs(flow[branch]) > min_mw
+        count, done = 0, 0
+        for bus in range(buses):
+            if not feeders[bus]:
+                ready[count] = bus
+                count += 1
+        while done < count:
+            bus = ready[done]
+            done += 1
+            for at in range(branches_at[0][bus], branches_at[0][bus + 1]):
+                branch = branches_at[1][at]
+                head = ends[1 if flow[branch] > 0 else 0, branch]
+                if abs(flow[branch]) > min_mw and head != bus:
+                    feeders[head] -= 1
+                    if not feeders[head]:
+                        ready[count] = head
+                        count += 1
+        has_loop[hour] = count < buses
+    return has_loop

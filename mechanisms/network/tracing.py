@@ -12,8 +12,9 @@ from mechanisms.network.components import Network
 MIN_TRACED_MW = 1e-9
 _MAX_SWEEPS = 12
 _TRACED_CELLS = 1_000_000  # hours times buses times sources, traced at once
-# With more buses times sources than this, a day or more is traced by lists and not by arrays.
+# With more buses times sources than this, a day or more is traced by the compiled method.
 _MAX_DENSE_CELLS = 10_000
+_HOURS_AT_ONCE = 128  # by that method; more would not fit the processor's cache
 
 
 class Terminals(NamedTuple):
@@ -24,27 +25,38 @@ class Terminals(NamedTuple):
     price: Floats  # (hours, terminals)
 
 
+class _Shares(NamedTuple):
+    """Where the power that passes each bus comes from. An arc is a branch in one direction.
+
+    Hours go last, so that each step along an arc is one vector operation.
+    """
+
+    order: list[int]  # the buses, each after those that usually feed it
+    tail: Ints  # (arcs,)
+    head: Ints
+    of_arc: Floats  # (arcs, hours): its share of the power that passes its head
+    of_source: Floats  # (sources, hours): its share of the power that passes its bus
+
+
 def deliveries(network: Network, flow_mw: Floats, sources: Terminals, sinks: Terminals) -> Floats:
     """What each source delivers to each sink, summed over the hours: (2, sinks, sources).
 
     The first array is in MWh, and the second is MWh times the sink's price less the source's.
     `flow_mw` is as for `source_mix`.
     """
-    totals = np.zeros((len(sinks.bus), len(sources.bus), 2))
-    cells, is_done = len(network.buses) * len(sources.bus), np.zeros(len(flow_mw), dtype=bool)
+    totals = np.zeros((len(sources.bus), len(sinks.bus), 2))
+    cells, left = len(network.buses) * len(sources.bus), _by_direction(flow_mw, sinks.mw)
     if cells > _MAX_DENSE_CELLS and len(flow_mw) >= 24:
-        _add_by_reach(network, flow_mw, sources, sinks, totals, is_done)
-    left = np.flatnonzero(~is_done)
-    left = left[_by_direction(flow_mw[left], sinks.mw[left])]
+        left = _add_by_reach(network, flow_mw, sources, sinks, left, totals)
     size = max(1, _TRACED_CELLS // max(1, cells))
     for hours in (left[start : start + size] for start in range(0, len(left), size)):
         mix = source_mix(network, flow_mw[hours], sources.bus, sources.mw[hours])
         taken, cost = (np.ascontiguousarray(a[hours].T) for a in (sinks.mw, sources.price))
         for row, (bus, worth) in enumerate(zip(sinks.bus, sinks.price[hours].T, strict=True)):
             share = mix[:, bus].T  # (sources, hours)
-            totals[row, :, 0] += share @ taken[row]
-            totals[row, :, 1] += share @ (taken[row] * worth) - (share * cost) @ taken[row]
-    return totals.transpose(2, 0, 1)
+            totals[:, row, 0] += share @ taken[row]
+            totals[:, row, 1] += share @ (taken[row] * worth) - (share * cost) @ taken[row]
+    return totals.T
 
 
 def _add_by_reach(
@@ -52,31 +64,36 @@ def _add_by_reach(
     flow_mw: Floats,
     sources: Terminals,
     sinks: Terminals,
+    hours: Ints,
     totals: Floats,
-    is_done: Bools,
-) -> None:
-    from mechanisms.network.reach import add_deliveries  # Numba is slow to load
+) -> Ints:
+    """Add these hours to `totals`. Returns those left out, whose flows circulate without end."""
+    from mechanisms.network import reach  # Numba is slow to load
 
-    def by_bus(bus: Ints, member: Ints) -> tuple[Ints, Ints]:
-        order = np.argsort(bus, kind="stable")
-        return np.searchsorted(bus[order], np.arange(len(network.buses) + 1)), member[order]
+    def by_bus(bus: Ints) -> reach.Groups:
+        members = np.argsort(bus, kind="stable")
+        return np.searchsorted(bus[members], np.arange(len(network.buses) + 1)), members
 
     ends = np.array([network.branches.from_bus, network.branches.to_bus])
-    flow_mw, made_mw, cost, taken_mw, worth = (
-        np.require(hourly, float, ["C", "W"]) for hourly in (flow_mw, *sources[1:], *sinks[1:])
-    )
-    add_deliveries(
-        ends,
-        by_bus(ends.ravel(), np.tile(np.arange(ends.shape[1]), 2)),
-        by_bus(sources.bus, np.arange(len(sources.bus))),
-        by_bus(sinks.bus, np.arange(len(sinks.bus))),
-        flow_mw,
-        (made_mw, cost),
-        (taken_mw, worth),
-        MIN_TRACED_MW,
-        totals,
-        is_done,
-    )
+    first_end, end_at = by_bus(ends.ravel())
+    branches_at = first_end, end_at % max(1, ends.shape[1])
+    has_loop = reach.circulates(ends, branches_at, flow_mw[hours], MIN_TRACED_MW)
+    sources_at, sinks_at, traced = by_bus(sources.bus), by_bus(sinks.bus), hours[~has_loop]
+    for start in range(0, len(traced), _HOURS_AT_ONCE):
+        block = traced[start : start + _HOURS_AT_ONCE]
+        shares = _shares(network, flow_mw[block], sources.bus, sources.mw[block])
+        arc_share, own_share, cost, taken_mw, worth = map(
+            np.ascontiguousarray,
+            (shares.of_arc, shares.of_source, *(a[block].T for a in (sources.price, *sinks[1:]))),
+        )
+        reach.add_deliveries(
+            np.array(shares.order),
+            (by_bus(shares.tail), shares.head, arc_share),
+            (sources_at, own_share, cost),
+            (sinks_at, taken_mw, worth),
+            totals,
+        )
+    return hours[has_loop]
 
 
 def _by_direction(flow_mw: Floats, taken_mw: Floats) -> Ints:
@@ -93,24 +110,9 @@ def source_mix(network: Network, flow_mw: Floats, source_bus: Ints, source_mw: F
     none negative. Returns (hours, buses, sources). To trace downstream, pass the sinks, and the
     negated flows as they are sent.
     """
-    branches, buses = network.branches, len(network.buses)
-    ends = np.array([branches.from_bus, branches.to_bus])
-    # An arc is a branch in one direction. Hours go last, so that each step is one long vector.
-    arc_mw = np.concatenate([flow_mw.T, -flow_mw.T])
-    arcs = np.flatnonzero(arc_mw.max(axis=1, initial=0.0) > MIN_TRACED_MW)
-    tail, head = ends.ravel()[arcs], ends[::-1].ravel()[arcs]
-    is_usual, arc_mw = arc_mw.sum(axis=1)[arcs] > 0, arc_mw[arcs]
-    arc_mw *= arc_mw > MIN_TRACED_MW
-    through_mw = (
-        Grouping(head, buses).matrix @ arc_mw + Grouping(source_bus, buses).matrix @ source_mw.T
-    )
-    arc_share, own_share = (
-        ratio(arc_mw, through_mw[head]),
-        ratio(source_mw.T, through_mw[source_bus]),
-    )
-
+    order, tail, head, arc_share, own_share = _shares(network, flow_mw, source_bus, source_mw)
+    buses = len(network.buses)
     mix = np.zeros((buses, *own_share.shape))
-    order = _upstream_first(tail[is_usual], head[is_usual], buses)
     for hour in _sweep(mix, order, tail, head, arc_share, source_bus, own_share):
         inflow = sparse.csc_array((arc_share[:, hour], (head, tail)), shape=(buses, buses))
         own = Grouping(source_bus, buses, own_share[:, hour]).matrix.toarray()
@@ -119,6 +121,22 @@ def source_mix(network: Network, flow_mw: Floats, source_bus: Ints, source_mw: F
             own
         )
     return mix.transpose(2, 0, 1)
+
+
+def _shares(network: Network, flow_mw: Floats, source_bus: Ints, source_mw: Floats) -> _Shares:
+    branches, buses = network.branches, len(network.buses)
+    ends = np.array([branches.from_bus, branches.to_bus])
+    arc_mw = np.concatenate([flow_mw.T, -flow_mw.T])
+    arcs = np.flatnonzero(arc_mw.max(axis=1, initial=0.0) > MIN_TRACED_MW)
+    tail, head = ends.ravel()[arcs], ends[::-1].ravel()[arcs]
+    is_usual, arc_mw = arc_mw.sum(axis=1)[arcs] > 0, arc_mw[arcs]
+    arc_mw *= arc_mw > MIN_TRACED_MW
+    through_mw = (
+        Grouping(head, buses).matrix @ arc_mw + Grouping(source_bus, buses).matrix @ source_mw.T
+    )
+    order = _upstream_first(tail[is_usual], head[is_usual], buses)
+    of_arc, of_source = ratio(arc_mw, through_mw[head]), ratio(source_mw.T, through_mw[source_bus])
+    return _Shares(order, tail, head, of_arc, of_source)
 
 
 def _upstream_first(tail: Ints, head: Ints, buses: int) -> list[int]:

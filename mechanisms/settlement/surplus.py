@@ -15,7 +15,7 @@ from mechanisms.network.ptdf import PTDF
 from mechanisms.network.tracing import MIN_TRACED_MW, Terminals, deliveries, source_mix
 
 NEGLIGIBLE_RENT = 1e-6
-_WAITING_CELLS = 3_000_000  # numbers that wait to be traced together
+_WAITING_CELLS = 1_200_000  # numbers that wait to be traced together
 
 
 def merchandising_surplus(cleared: Cleared) -> Floats:
@@ -111,22 +111,29 @@ class ExchangeTotals:
             return
         user_mw, flow_mw, lmp = map(np.concatenate, zip(*self._waiting, strict=True))
         network, self._waiting = self._network, []
-        sources = np.union1d(self._sources, np.flatnonzero((user_mw > 0).any(axis=0)))
-        sinks = np.union1d(self._sinks, np.flatnonzero((user_mw < 0).any(axis=0)))
+        self._make_room(user_mw)
+        sources, sinks = self._sources, self._sinks
         source_bus, sink_bus = network.user_bus[sources], network.user_bus[sinks]
         sent = Terminals(source_bus, user_mw[:, sources].clip(min=0.0), lmp[:, source_bus])
         taken = Terminals(sink_bus, -user_mw[:, sinks].clip(max=0.0), lmp[:, sink_bus])
         if (network.links.efficiency < 1).any():
             # Each source's whole output is paid for by the sinks that it heads for.
             free = sent._replace(price=0 * sent.price)
-            totals = deliveries(network, _arriving(network, flow_mw), free, taken)
+            self._totals += deliveries(network, _arriving(network, flow_mw), free, taken)
             free = taken._replace(price=0 * taken.price)
-            totals[1] -= deliveries(network, -flow_mw, free, sent)[1].T
+            self._totals[1] -= deliveries(network, -flow_mw, free, sent)[1].T
         else:
-            totals = deliveries(network, flow_mw, sent, taken)
-        row, column = sinks.searchsorted(self._sinks), sources.searchsorted(self._sources)
-        totals[:, row[:, None], column] += self._totals
-        self._sources, self._sinks, self._totals = sources, sinks, totals
+            self._totals += deliveries(network, flow_mw, sent, taken)
+
+    def _make_room(self, user_mw: Floats) -> None:
+        """Extend the totals to any user that injects, or withdraws, for the first time."""
+        sources = np.union1d(self._sources, np.flatnonzero((user_mw > 0).any(axis=0)))
+        sinks = np.union1d(self._sinks, np.flatnonzero((user_mw < 0).any(axis=0)))
+        if (len(sinks), len(sources)) != self._totals.shape[1:]:
+            totals = np.zeros((2, len(sinks), len(sources)))
+            row, column = sinks.searchsorted(self._sinks), sources.searchsorted(self._sources)
+            totals[:, row[:, None], column] = self._totals
+            self._sources, self._sinks, self._totals = sources, sinks, totals
 
 
 def _arriving(network: Network, flow_mw: Floats) -> Floats:
