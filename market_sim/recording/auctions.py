@@ -6,7 +6,7 @@ from market_sim.recording.columns import Columns, Tables, columns
 from mechanisms.errors import listing
 from mechanisms.network.components import Network
 from mechanisms.relief.contracts import ContractDay, Contracts
-from mechanisms.relief.result import STATUSES
+from mechanisms.relief.result import STATUSES, arbitrary_price_note
 from mechanisms.solvers.tolerances import NEGLIGIBLE_MW
 
 
@@ -22,6 +22,7 @@ class AuctionTotals:
         )
         self._status: list[np.ndarray] = []
         self._cost: list[np.ndarray] = []
+        self._arbitrary_hours = 0
 
     def add(self, day: ContractDay) -> None:
         relieved = day.relieved
@@ -33,6 +34,7 @@ class AuctionTotals:
         if not relieved.status_code.any():
             return
         self.curtailed_mwh += relieved.curtailed_mw.sum(axis=0)
+        self._arbitrary_hours += int(relieved.purchase.is_price_arbitrary.sum())
         self.charge += relieved.charge.sum(axis=0)
         self.line_charges += relieved.line_charges.sum(axis=0)
         self.line_cost += relieved.line_cost.sum(axis=0)
@@ -93,6 +95,12 @@ class AuctionTotals:
         }
 
     def notes(self) -> list[str]:
+        notes = self._shortage_notes()
+        if self._arbitrary_hours:
+            notes.append(arbitrary_price_note(f" in {self._arbitrary_hours:,} hours"))
+        return notes
+
+    def _shortage_notes(self) -> list[str]:
         """What was missing, in the hours that the ordinary offers could not relieve."""
         _, _, must_run, curtailed = np.bincount(
             np.concatenate(self._status), minlength=len(STATUSES)

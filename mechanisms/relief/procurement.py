@@ -34,6 +34,7 @@ class ProcuredRelief:
     cut: Floats  # (hours, transactions), a fraction
     value_below: Floats  # (hours, flowgates): the cost saved by one MW more room
     value_above: Floats
+    is_price_arbitrary: Bools  # (hours,): several prices may fit, and no rule could choose one
     is_short: Bools  # (hours,): the voluntary offers were not enough
     shortfall: ReliefShortfall
 
@@ -150,6 +151,7 @@ class Procurement:
         purchase.net_mw[hours] = net_mw = self._lp.net_mw(solution.x)
         purchase.value_below[hours] = solution.value_below
         purchase.value_above[hours] = solution.value_above
+        purchase.is_price_arbitrary[hours] = solution.is_price_arbitrary
         is_done = solution.is_feasible.copy()
         if not self._has_burdens or not self.parties.count:
             weight = inputs.is_served / inputs.is_served.sum(axis=1, keepdims=True)
@@ -251,6 +253,7 @@ def _no_relief(inputs: AuctionInputs) -> ProcuredRelief:
         np.zeros((hours, transactions)),
         below,
         above,
+        np.zeros(hours, dtype=bool),
         np.zeros(hours, dtype=bool),
         ReliefShortfall(missing_mw, scarcity, np.zeros((hours, bidders))),
     )

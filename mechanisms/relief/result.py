@@ -240,6 +240,17 @@ def _notes(relieved: ReliefResult) -> Iterator[str]:
         yield from _shortfall_notes(relieved)
         yield from _shortage_notes(relieved)
         yield from _must_run_and_curtailment_notes(relieved)
+    if (is_arbitrary := relieved.purchase.is_price_arbitrary).any():
+        yield arbitrary_price_note(_when(is_arbitrary[:, None]))
+
+
+def arbitrary_price_note(when: str) -> str:
+    """The warning that a tie between usage prices was left open, in the hours that `when` names."""
+    return (
+        f"WARNING: several sets of usage prices may fit{when}, and the solver that chooses among "
+        "them did not converge. The prices given are valid, but they and the usage charges may "
+        "depend on the order of the input rows."
+    )
 
 
 def _island_notes(relieved: ReliefResult) -> Iterator[str]:

@@ -26,6 +26,7 @@ class AuctionSolution(NamedTuple):
     x: Floats  # (hours, columns)
     value_below: Floats  # (hours, flowgates): the cost saved by one MW more room
     value_above: Floats
+    is_price_arbitrary: Bools  # (hours,): several prices may fit, and no rule could choose one
 
 
 class BoundedSolver:
@@ -66,19 +67,23 @@ class AuctionSolver:
         exact, perturbed = slice(len(inputs.up_mw)), slice(len(inputs.up_mw), None)
         is_marginal = np.abs(price + multiplier[exact] @ self.lp.matrix) < _TIED_PRICE
         is_marginal &= (low < high)[exact] & is_feasible[exact, None]
-        wider = multiplier[perturbed]
+        wider, is_arbitrary = multiplier[perturbed], np.zeros(len(inputs.up_mw), dtype=bool)
         for hour in np.flatnonzero(is_feasible[exact] & ~is_feasible[perturbed]).tolist():
             optimum = Point(x[hour], multiplier[hour])
-            wider[hour] = self._least_prices(inputs, hour, optimum, low[hour], high[hour])
+            least = self._least_prices(inputs, hour, optimum, low[hour], high[hour])
+            is_arbitrary[hour] = least is None
+            wider[hour] = optimum.multiplier if least is None else least
         x = self._break_ties(x[exact], low[exact], high[exact], is_marginal)
-        return AuctionSolution(is_feasible[exact], x, *self.lp.bound_values(inputs, wider))
+        below, above = self.lp.bound_values(inputs, wider)
+        return AuctionSolution(is_feasible[exact], x, below, above, is_arbitrary)
 
     def _least_prices(
         self, inputs: AuctionInputs, hour: int, optimum: Point, low: Floats, high: Floats
-    ) -> Floats:
+    ) -> Floats | None:
         """Of an hour's optimal multipliers, those with the least sum of squared usage prices.
 
         This settles an hour in which no wider limit is feasible, so that the cost has no slope.
+        Returns None if PIQP does not converge.
         """
         matrix, money = self.lp.matrix, unit_of_money(self._solver.price)
         price, rows = self._solver.price / money, len(matrix)
@@ -93,9 +98,11 @@ class AuctionSolver:
             (matrix.T[is_inside], -price[is_inside]),
             (matrix.T[is_at_bound], least[is_at_bound], most[is_at_bound]),
             (np.full(rows, -np.inf), np.full(rows, np.inf)),
+            iterative_refinement_always_enabled=True,  # the equations are often redundant
         )
-        is_same = np.allclose(found.x @ usage, optimum.multiplier @ usage / money, atol=100 * NOISE)
-        if is_same or not found.has_converged:
+        if not found.has_converged:
+            return None
+        if np.allclose(found.x @ usage, optimum.multiplier @ usage / money, atol=100 * NOISE):
             return optimum.multiplier
         return money * np.where(np.abs(found.x) < NOISE, 0.0, found.x)
 

@@ -19,8 +19,8 @@ _RESIDUAL_MW = 2e-7
 _DAMPING = 1e-11  # the equations are often redundant
 _MAX_STEPS = 60
 _CELLS_AT_ONCE = 4_000_000
-# Work is hours times the entries of the matrix. Past this much, Numba is worth loading.
-_MAX_WORK = 500_000
+# Work is hours times the cells of the matrix. Past this much, Numba is worth loading.
+_MAX_WORK = 20_000_000
 
 
 class LeastNormProblems(NamedTuple):
@@ -53,7 +53,7 @@ class LeastNorm:
         """Each hour's point, (hours, columns), and whether one was found."""
         x, is_found = np.zeros(problems.low.shape), np.zeros(len(problems.low), dtype=bool)
         if not self._is_dense:
-            self._work += len(x) * self._columns.nnz
+            self._work += len(x) * self._matrix.size
         if self._work > _MAX_WORK:
             self._iterate_compiled(problems, x, is_found)
             return x, is_found

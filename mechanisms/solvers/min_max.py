@@ -17,7 +17,7 @@ _MIN_MULTIPLIER = 1e-9
 _TOLERANCE_MW = 2e-8
 # A settled fraction leaves the next round only just feasible, and rounding can tip it over.
 _MARGINS_MW = (0.0, 1e-9, 1e-8, 1e-7)
-_HOURS_BEFORE_COMPILING = 50  # past this many, Numba is worth loading
+_HOURS_BEFORE_COMPILING = 100  # past this many, Numba is worth loading
 _MAX_COMPILED_CELLS = 100_000  # in a larger matrix, the sparse pivots of HiGHS are quicker
 _MAX_BASES = 8
 

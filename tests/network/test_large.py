@@ -64,6 +64,7 @@ def test_tracing_by_reach_and_in_parts_gives_the_same_exchanges(seed, has_links)
     expected = surplus.trace_exchanges(network, *hourly)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tracing, "_MAX_DENSE_CELLS", 0)
+        patch.setattr(tracing, "_HOURS_AT_ONCE", 13)
         patch.setattr(surplus, "_WAITING_CELLS", 0)
         totals = surplus.ExchangeTotals(network)
         for hours in slice(30), slice(0), slice(30, 60):
