@@ -16,6 +16,7 @@ from mechanisms.market.offers import MarketRules
 from mechanisms.market.parametric.engine import ParametricEngine
 from mechanisms.network.ptdf import PTDF
 from mechanisms.settlement.surplus import trace_exchanges
+from mechanisms.solvers.least_norm import LeastNorm, LeastNormProblems
 
 
 def load() -> float:
@@ -25,6 +26,8 @@ def load() -> float:
     rising = orders.segments.price * np.linspace(1, 2, len(orders))[:, None]
     hourly = replace(orders, segments=replace(orders.segments, price=rising))
     day = ParametricEngine(large).clear(more)
+    sums, ones = np.eye(150), np.ones((2000, 150))  # enough work for the compiled method
+    splits = LeastNormProblems(ones, ones > 0, -ones, ones, ones)
 
     def work() -> float:
         start = time.process_time()
@@ -32,6 +35,7 @@ def load() -> float:
         ParametricEngine(small, MarketRules(losses=True)).clear(orders.during(slice(24)))
         PTDF(large).flows(np.zeros((800, len(large.buses))))
         trace_exchanges(large, day.user_mw, day.flow_mw, day.lmp)
+        LeastNorm(sums, len(sums)).solve(splits)
         return time.process_time() - start
 
     return work() - work()

@@ -18,8 +18,8 @@ _TOLERANCE_MW = 2e-8
 # A settled fraction leaves the next round only just feasible, and rounding can tip it over.
 _MARGINS_MW = (0.0, 1e-9, 1e-8, 1e-7)
 _HOURS_BEFORE_COMPILING = 100  # past this many, Numba is worth loading
-_MAX_COMPILED_CELLS = 100_000  # in a larger matrix, the sparse pivots of HiGHS are quicker
-_MAX_BASES = 8
+_MAX_COMPILED_CELLS = 250_000  # past this, the sparse pivots of HiGHS are quicker
+_MAX_BASES = 16  # any later rounds share the last
 
 
 class MinMaxProblem(NamedTuple):
@@ -40,9 +40,15 @@ class _Bounds(NamedTuple):
     row_low: Floats
     row_high: Floats
 
+    def eased(self, columns: Ints, margin: float) -> "_Bounds":
+        """With these columns held at their lower bounds, or no more than `margin` above them."""
+        high = self.high.copy()
+        high[columns] = self.low[columns] + margin
+        return self._replace(high=high)
+
 
 class MinMaxSolver:
-    """Finds fractions between 0 and 1, for `MinMaxProblem`s that share one well-scaled matrix.
+    """Finds fractions between 0 and 1, for `MinMaxProblem`s that share one matrix.
 
     Each round is a linear program that minimises the largest of the open fractions. A fraction
     whose row has a multiplier cannot be less than that largest, so it is settled there.
@@ -82,7 +88,7 @@ class MinMaxSolver:
         mw, is_open = np.full(count, np.nan), np.ones(count, dtype=bool)
         for round_ in range(count):
             if not (optimum := self._optimum(round_, bounds, self._fractions[~is_open])):
-                break
+                break  # the last round's fractions are feasible, if there was one
             mw = np.clip(optimum.x[self._fractions], 0.0, whole_mw)
             is_settled = is_open & (optimum.multiplier[self._below_largest] > _MIN_MULTIPLIER)
             is_open &= ~is_settled
@@ -93,40 +99,40 @@ class MinMaxSolver:
         return np.where(mw < negligible_mw, 0.0, mw / whole_mw)
 
     def _optimum(self, round_: int, bounds: _Bounds, settled: Ints) -> Point | None:
+        """HiGHS takes any round that the compiled method leaves without a proof."""
         margins_mw = _MARGINS_MW if len(settled) else _MARGINS_MW[:1]
+        if self._hours > _HOURS_BEFORE_COMPILING and self._matrix.size <= _MAX_COMPILED_CELLS:
+            for margin_mw in margins_mw:
+                if optimum := self._by_pivots(round_, bounds.eased(settled, margin_mw)):
+                    return optimum
         for margin_mw in margins_mw:
-            bounds.high[settled] = bounds.low[settled] + margin_mw
-            is_last_try = margin_mw == margins_mw[-1]
-            if optimum := self._by_pivots(round_, bounds) or self._by_highs(bounds, is_last_try):
+            if optimum := self._by_highs(bounds.eased(settled, margin_mw)):
                 return optimum
         return None
 
     def _by_pivots(self, round_: int, bounds: _Bounds) -> Point | None:
-        """None if the compiled method is not worth using, or leaves the round without a proof."""
-        if self._hours <= _HOURS_BEFORE_COMPILING or self._matrix.size > _MAX_COMPILED_CELLS:
-            return None
         low, high, row_low, row_high = bounds
         slope = np.zeros(len(self._cost))
         program = Program(self._cost, slope, self._matrix, row_low, row_high, _TOLERANCE_MW)
         if (basis := min(round_, _MAX_BASES - 1)) not in self._simplex:
             from mechanisms.solvers.changing_simplex import ChangingSimplex  # Numba is slow to load
 
-            self._simplex[basis] = ChangingSimplex(program)
+            is_fraction = np.isin(np.arange(len(low)), self._fractions)
+            self._simplex[basis] = ChangingSimplex(program, is_fraction)
         found = self._simplex[basis].optimum(program, self._matrix @ low, high - low)
         return Point(low + found.x, found.multiplier) if found else None
 
-    def _by_highs(self, bounds: _Bounds, is_last_try: bool) -> Point | None:
-        """Each round's optimum is feasible in the next, so the primal simplex method goes on."""
+    def _by_highs(self, bounds: _Bounds) -> Point | None:
+        """Each round's optimum is feasible in the next, so one model goes on through an hour."""
         low, high, row_low, row_high = bounds
         if not self._highs:
-            self._highs = LinearProgram(self._matrix, (row_low, row_high), (low, high), scaled=True)
+            self._highs = LinearProgram(self._matrix, (row_low, row_high), (low, high))
             self._highs.set_cost(self._cost)
         self._highs.bound_columns(self._fractions, (low[self._fractions], high[self._fractions]))
         # HiGHS would move a settled row to any finite bound, and lose the last optimum.
         is_settled = row_high[self._below_largest] > 0
         self._highs.bound_rows(self._below_largest, (-np.inf, np.where(is_settled, np.inf, 0.0)))
-        try:  # `optimum` tries the other methods before it gives up
-            x = self._highs.optimum() if is_last_try else self._highs.minimise()
+        try:
+            return Point(self._highs.optimum(), -self._highs.duals()[0])
         except SolverError:
             return None
-        return None if x is None else Point(x, -self._highs.duals()[0])
