@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mechanisms.arrays import Bools, Floats, Grouping, Ints, ratio
+from mechanisms.arrays import Floats, Grouping, Ints, ratio
 from mechanisms.network.components import Network
 
 MIN_TRACED_MW = 1e-9
@@ -14,7 +14,7 @@ _MAX_SWEEPS = 12
 _TRACED_CELLS = 1_000_000  # hours times buses times sources, traced at once
 # With more buses times sources than this, a day or more is traced by the compiled method.
 _MAX_DENSE_CELLS = 10_000
-_HOURS_AT_ONCE = 128  # by that method; more would not fit the processor's cache
+_HOURS_AT_ONCE = 128  # by that method; longer blocks take more memory and gain little
 
 
 class Terminals(NamedTuple):

@@ -75,19 +75,14 @@ def _solve_hour(
     tolerance, damping, max_steps = settings
     unclipped, pull, free_ease = np.zeros(len(x)), np.zeros(len(x)), np.zeros(len(x))
     for _ in range(max_steps):
-        residual = target.copy()
         for j in range(len(x)):
             x[j] = min(max(unclipped[j], low[j]), high[j])
             free_ease[j] = ease[j] if x[j] == unclipped[j] and low[j] < high[j] else 0.0
-            for at in range(matrix.start[j], matrix.start[j + 1]):
-                residual[matrix.row[at]] -= matrix.value[at] * x[j]
-        unmet = 0
-        for i in range(len(residual)):
-            unmet += not abs(residual[i]) < tolerance
-        if not unmet:
+        residual, is_met = _residual(matrix, target, x, tolerance)
+        if is_met:
             return True
 
-        step = _newton_step(matrix, sums, free_ease, damping, residual)
+        step = _newton_step(_hessian(matrix, free_ease, len(residual)), sums, damping, residual)
         slope, size, room = 0.0, 0.0, 0.0
         for i in range(len(step)):
             slope += step[i] * residual[i]
@@ -107,18 +102,36 @@ def _solve_hour(
 
 
 @kernel
-def _newton_step(
-    matrix: SparseColumns, sums: int, ease: Floats, damping: float, residual: Floats
-) -> Floats:
-    """Solve (A ease A' + damping) step = residual, by the factors L D L' of the dual's Hessian."""
-    rows = len(residual)
-    factor = np.zeros((rows, rows))  # the lower triangle
+def _residual(
+    matrix: SparseColumns, target: Floats, x: Floats, tolerance: float
+) -> tuple[Floats, bool]:
+    """The target less matrix x, and whether every row is within the tolerance."""
+    residual, is_met = target.copy(), True
+    for j in range(len(x)):
+        for at in range(matrix.start[j], matrix.start[j + 1]):
+            residual[matrix.row[at]] -= matrix.value[at] * x[j]
+    for i in range(len(residual)):
+        is_met &= abs(residual[i]) < tolerance
+    return residual, is_met
+
+
+@kernel
+def _hessian(matrix: SparseColumns, ease: Floats, rows: int) -> Floats:
+    """The lower triangle of the dual's Hessian, matrix ease matrix'."""
+    hessian = np.zeros((rows, rows))
     for j in range(len(ease)):
         if ease[j] > 0:
             for at in range(matrix.start[j], matrix.start[j + 1]):
                 i, weight = matrix.row[at], ease[j] * matrix.value[at]
                 for other in range(matrix.start[j], at + 1):
-                    factor[i, matrix.row[other]] += weight * matrix.value[other]
+                    hessian[i, matrix.row[other]] += weight * matrix.value[other]
+    return hessian
+
+
+@kernel
+def _newton_step(hessian: Floats, sums: int, damping: float, residual: Floats) -> Floats:
+    """Solve (hessian + damping) step = residual, as L D L'. The factor L overwrites the Hessian."""
+    rows, factor = len(residual), hessian
     step, pivot, scaled = residual.copy(), np.zeros(rows), np.zeros(rows)
     for i in range(rows):
         # The first rows share no column, so among themselves they have only a diagonal.

@@ -109,7 +109,8 @@ class LeastNorm:
 
         start, row = self._columns.indptr.astype(np.intp), self._columns.indices.astype(np.intp)
         matrix = dual_newton.SparseColumns(start, row, self._columns.data)
-        hourly = LeastNormProblems(*(np.require(a, requirements=["C", "W"]) for a in problems))
+        arrays: list[np.ndarray] = [np.require(a, requirements=["C", "W"]) for a in problems]
+        hourly = LeastNormProblems(*arrays)
         settings = _RESIDUAL_MW, _DAMPING, _MAX_STEPS
         dual_newton.solve_hours(matrix, self._sums, hourly, settings, x, is_found)
 

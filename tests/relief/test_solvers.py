@@ -30,7 +30,8 @@ def plain_min_max(matrix, problem):
     def least(column):
         below_largest = unit[columns + np.array(still_open)] - unit[-1]
         limits = np.concatenate([problem.row_high, -problem.row_low, np.zeros(len(still_open))])
-        return linprog(unit[column], np.vstack([rows, -rows, below_largest]), limits, bounds=bounds)
+        every_row = np.vstack([rows, -rows, below_largest])
+        return linprog(unit[column], every_row, limits, bounds=bounds, options={"presolve": False})
 
     while still_open and (found := least(-1)).success:
         bounds[-1] = (0, found.fun + 1e-11)
