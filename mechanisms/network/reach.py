@@ -82,14 +82,17 @@ def _spread(
 ) -> None:
     """Pass on all that is `arriving`, and add it to the `mix` of each bus that it passes.
 
-    One sweep is enough where the flows follow the `order`, and each reversal needs another.
+    One sweep is enough where the flows follow the `order`. Every other sweep runs backwards, so
+    that it follows a whole chain of reversed flows at once.
     """
     (first_arc, arc_at), head, arc_share = arcs
     hours = mix.shape[1]
     passing, is_waiting = np.zeros(hours), np.zeros(len(order), np.bool_)
-    is_waiting[origin], waiting = True, 1
+    is_waiting[origin], waiting, is_downstream = True, 1, False
     while waiting:
-        for bus in order:
+        is_downstream = not is_downstream
+        for place in range(len(order)):
+            bus = order[place if is_downstream else len(order) - 1 - place]
             if not is_waiting[bus]:
                 continue
             is_waiting[bus], is_reached[bus] = False, True
