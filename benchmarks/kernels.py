@@ -16,6 +16,7 @@ from mechanisms.market.offers import MarketRules
 from mechanisms.market.parametric.engine import ParametricEngine
 from mechanisms.network.ptdf import PTDF
 from mechanisms.settlement.surplus import trace_exchanges
+from mechanisms.solvers.least_norm import LeastNorm, LeastNormProblems
 
 
 def load() -> float:
@@ -26,6 +27,8 @@ def load() -> float:
     hourly = replace(orders, segments=replace(orders.segments, price=rising))
     day = ParametricEngine(large).clear(more.during(slice(24)))
     is_used = np.ones(len(large.buses), dtype=bool)
+    sums, ones = np.eye(150), np.ones((2000, 150))  # enough work for the compiled method
+    splits = LeastNormProblems(ones, ones > 0, -ones, ones, ones)
 
     def work() -> float:
         start = time.process_time()
@@ -34,6 +37,7 @@ def load() -> float:
         ParametricEngine(large).clear(more)
         PTDF(large).compiled().for_buses(is_used).weighted_rows(day.flow_mw[0])
         trace_exchanges(large, day.user_mw, day.flow_mw, day.lmp)
+        LeastNorm(sums, len(sums)).solve(splits)
         return time.process_time() - start
 
     return work() - work()
