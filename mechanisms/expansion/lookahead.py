@@ -274,3 +274,4 @@ def _keep_only_totals(outcome: Outcome) -> None:
             getattr(outcome, total)
         for hourly in "cleared", "orders":
             vars(outcome).pop(hourly, None)
+        vars(outcome.grid).pop("network", None)  # a long search meets tens of thousands

@@ -97,11 +97,6 @@ class LinearProgram:
         """Remove some variables; the later ones move up."""
         self._highs.deleteCols(len(columns), columns.astype(np.int32))
 
-    def set_coefficients(self, rows: list[int], columns: list[int], values: list[float]) -> None:
-        """Overwrite single entries of A."""
-        for row, column, value in zip(rows, columns, values, strict=True):
-            self._highs.changeCoeff(row, column, value)
-
     def set_cost(self, cost: Floats) -> None:
         """Replace c."""
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)

@@ -160,16 +160,13 @@ def test_a_plant_that_keeps_losing_retires_unless_it_is_needed(tmp_path):
 @pytest.mark.parametrize(("regime", "growth"), [("merchant", 0.02), ("price-cap", 0.0)])
 def test_a_search_frees_its_forecast_years_without_the_garbage_collector(regime, growth):
     """Each holds a year of hours, and a full collection can be many simulated years away."""
-    keys = {"years": 1, "transcos.regime": regime, "demand.growth": growth}
-    keys |= {"expansion.horizon": 2, "expansion.planner": "benefit", "simulate": "tariffs"}
+    keys = {"transcos.regime": regime, "demand.growth": growth}
     gc.collect()
     gc.disable()
     try:
-        with market_sim.Model("remote-wind", keys) as model:
-            model.run_model()
-            assert len(model.last_year.projects)
-            held = sum(isinstance(each, Outcomes) for each in gc.get_objects())
-            gc.collect()
-            assert sum(isinstance(each, Outcomes) for each in gc.get_objects()) == held
+        decided("multi", keys | {"expansion.horizon": 2, "expansion.planner": "benefit"})
+        held = sum(isinstance(each, Outcomes) for each in gc.get_objects())
+        gc.collect()
+        assert sum(isinstance(each, Outcomes) for each in gc.get_objects()) == held
     finally:
         gc.enable()
