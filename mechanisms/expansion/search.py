@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cache
 from itertools import cycle
 from typing import Generic, TypeVar
 
@@ -65,6 +66,7 @@ class LocalSearch(Generic[Option]):
         """
         self.screened(starts)
         best, seen, error = starts[0], {starts[0]}, None
+        on_whole_year = cache(lambda option: self.worth(option, True))
         for _ in range(FINALISTS):
             ranked = sorted(self._screened, key=lambda option: -self._screened[option])
             floor = -float("inf") if error is None else self._screened[best] - 2 * error
@@ -72,7 +74,7 @@ class LocalSearch(Generic[Option]):
             if (rival := next((o for o in close if self.is_allowed(o, False)), None)) is None:
                 break
             seen.add(rival)
-            worth, to_beat = self.worth(rival, True), self.worth(best, True)
+            worth, to_beat = on_whole_year(rival), on_whole_year(best)
             if beats(worth, to_beat) and not self.is_allowed(rival, True):
                 self._climb(best)  # screening has learnt from the refusal
                 continue
