@@ -26,10 +26,7 @@ def choose_projects(
         return planning.grid
 
     def with_all(choices: Iterable[Chosen]) -> Grid:
-        grid = planning.grid
-        for candidate, is_approved in (each for chosen in choices for each in chosen):
-            grid = grid.adding(candidate, planning.year, is_approved)
-        return grid
+        return planning.grid.adding_all(sum(choices, ()), planning.year)
 
     def respond(at: int, others: tuple[Chosen, ...]) -> Chosen:
         transco, grid = players[at], with_all(others)

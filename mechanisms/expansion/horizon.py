@@ -52,6 +52,7 @@ class Horizon:
         self.position = {candidate: at for at, candidate in enumerate(self.candidates)}
         self.room = [room[candidate] for candidate in self.candidates]
         self.annuity = [planning.annuity(candidate) for candidate in self.candidates]
+        self._approved_copies = [approved.count(candidate) for candidate in self.candidates]
         self.earliest = [self._earliest(candidate) for candidate in self.candidates]
         self.discount = 1 / (1 + planning.finance.cost_of_capital)
         self.weight = stage_weights(planning)
@@ -105,15 +106,16 @@ class Horizon:
 
     def grid(self, stage: int, built: Built) -> Grid:
         """A stage's grid with these candidates in service."""
-        # They are dated by the stage, so that their annuities run for as long as it does.
-        year, known = self.planning.year + self.stages[stage].offsets[-1], len(built)
-        while (grid := self._grids.get((stage, built[:known]))) is None:
-            known -= 1
-        for count, at in enumerate(built[known:], known + 1):
-            is_approved = built[:count].count(at) <= self.approved.count(self.candidates[at])
-            grid = grid.adding(self.candidates[at], year, is_approved)
-            self._grids[stage, built[:count]] = grid
-        return grid
+        if (stage, built) not in self._grids:
+            chosen = [
+                (self.candidates[at], copy < self._approved_copies[at])
+                for at, copies in Counter(built).items()
+                for copy in range(copies)
+            ]
+            # They are dated by the stage, so that their annuities run for as long as it does.
+            year = self.planning.year + self.stages[stage].offsets[-1]
+            self._grids[stage, built] = self._grids[stage, ()].adding_all(chosen, year)
+        return self._grids[stage, built]
 
     def net_welfare(self, schedule: Schedule, in_full: bool = True) -> float:
         """The present value of welfare less annuities. Only differences matter."""

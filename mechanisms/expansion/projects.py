@@ -1,6 +1,7 @@
 """Candidates for expansion, the projects that they become, and the network that results."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal
@@ -130,11 +131,17 @@ class Grid:
         return hash((self.base, self.withheld, *[p.candidate.name for p in self.projects]))
 
     def adding(self, candidate: Candidate, year: int, approved: bool = True) -> "Grid":
-        circuit = candidate.line
-        if candidate.kind != "uprating":
-            taken = [*self.base.branches.name, *(project.circuit for project in self.projects)]
-            [circuit] = number_repeats([candidate.line.partition("#")[0]], taken)
-        return replace(self, projects=(*self.projects, Project(candidate, circuit, year, approved)))
+        return self.adding_all([(candidate, approved)], year)
+
+    def adding_all(self, chosen: Sequence[tuple[Candidate, bool]], year: int) -> "Grid":
+        """The grid with more projects, each given as its candidate and whether it is approved."""
+        taken = [*self.base.branches.name, *(project.circuit for project in self.projects)]
+        stems = (c.line.partition("#")[0] for c, _ in chosen if c.kind != "uprating")
+        new_circuits, projects = iter(number_repeats(stems, taken)), list(self.projects)
+        for candidate, approved in chosen:
+            circuit = candidate.line if candidate.kind == "uprating" else next(new_circuits)
+            projects.append(Project(candidate, circuit, year, approved))
+        return replace(self, projects=tuple(projects))
 
     def has_room_for(self, candidate: Candidate) -> bool:
         return self.builds[candidate.name] < candidate.most
