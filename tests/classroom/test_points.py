@@ -161,6 +161,8 @@ def explained_share(values, groups):
 def test_the_first_seat_does_not_decide_the_rank(name, seed, record_property):
     players = played_by_a_class(name, seed)
     firm = players.seat.str.partition("/")[0]
+    if firm.is_unique:  # each investor has a seat of her own, so compare the early with the late
+        firm = (firm.str.split().str[-1].astype(int) - 1) // 8
     regime = players.market.map(lambda market: bundled(name).regime(market).name)
     silent = players.bids_sent == 0
     shares = [

@@ -86,7 +86,8 @@ def test_a_bundled_lesson_saved_in_format_1_gets_points_and_plays_on(tmp_path, n
     with opened(None, saved) as session:  # it has its lesson's files now
         result = debrief(session)
     assert result.players.bids_sent.tolist() == [2, 2, 0]
-    assert (result.players.points > 0).tolist() == [True, True, False]
+    # In the auction, one of the two bid a rebate above her cost, which is worse than not bidding.
+    assert (result.players.points > 0).tolist() == [True, name != "adjustment-auction", False]
     stored = [seat["profit"] for seat in first.values()]
     assert result.seats.profit[: len(stored)].tolist() == approx(stored)
 
