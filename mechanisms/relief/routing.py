@@ -1,6 +1,7 @@
 """The ISO steers the HVDC links for the transactions, before it buys any adjustment."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from mechanisms.relief.transactions import IMBALANCE_MW, Transactions
 from mechanisms.solvers.active_set.solver import ActiveSetSolver
 from mechanisms.solvers.least_norm import pro_rata_optima
 from mechanisms.solvers.program import Point, Program
-from mechanisms.solvers.tolerances import DUAL_TOLERANCE, NEGLIGIBLE_MW, PTDF_TOLERANCE
+from mechanisms.solvers.tolerances import DUAL_TOLERANCE, NEGLIGIBLE_MW
 
 _FLOW_WEIGHT = 1e-3  # of a MW on a link, against a MW of overload
+_LAST_RESORT = 1e4  # a price, against which an arc with room costs its flow over its room
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +31,9 @@ class Routed:
 class LinkRouter:
     """Schedules lossless flows on the links, each on behalf of a transaction.
 
-    A transaction between islands is spread over the links that join them, by their capacities.
-    Where that overloads a link, all who flow with the overload are curtailed by the same share.
+    A transaction between islands is spread over the links that join them, by their room in the
+    direction of flow. Where that overloads a link, all who flow with the overload are curtailed by
+    the same share.
 
     Links inside an island then take the least flows that minimise the sum of the overloads on
     lines. Those flows belong to the transactions in proportion to their burdens.
@@ -44,19 +47,12 @@ class LinkRouter:
         # No more than the link can deliver, since the pool must make up its losses.
         self._max_mw = links.arcs.max_mw * links.arcs.efficiency
         self._is_inside = island[links.from_bus] == island[links.to_bus]
-        each = np.eye(ptdf.islands)
-        leaving = each[island[links.from_bus]] - each[island[links.to_bus]]
-        weighted = leaving * (links.limit_mw * links.in_service)[:, None]
-        self._spread = weighted @ np.linalg.pinv(leaving.T @ weighted)  # (links, islands)
+        self._between = np.flatnonzero(np.tile(~self._is_inside & links.in_service, 2))  # arcs
 
     def route(self, transactions: Transactions) -> Routed:
         """Route a block of hours."""
-        count = len(transactions.name)
         leg_mw = self._connected(transactions)
-        by_transaction = transactions.transaction == np.arange(count)[:, None]
-        per_leg = self._spread[:, self.ptdf.island[transactions.bus]]
-        link_mw = np.einsum("hg,mg,lg->hml", leg_mw, by_transaction, per_leg, optimize=True)
-        link_mw *= np.abs(link_mw) > PTDF_TOLERANCE
+        link_mw = self._spread(transactions, leg_mw)
         kept = self._share_with_room(link_mw)
         link_mw *= kept[:, :, None]
         leg_mw *= kept[:, transactions.transaction]
@@ -76,6 +72,34 @@ class LinkRouter:
         total, mw = Grouping(part, len(parts)).sum, transactions.mw
         sold, bought = total(mw.clip(min=0.0))[:, part], -total(mw.clip(max=0.0))[:, part]
         return mw * ratio(np.minimum(sold, bought), np.where(mw > 0, sold, bought))
+
+    def _spread(self, transactions: Transactions, leg_mw: Floats) -> Floats:
+        """The flows of the links between islands: (hours, transactions, links)."""
+        count, islands = len(transactions.name), self.ptdf.islands
+        part = transactions.transaction * islands + self.ptdf.island[transactions.bus]
+        export_mw = Grouping(part, count * islands).sum(leg_mw).reshape(-1, islands)
+        arc_mw = np.zeros((len(export_mw), len(self._max_mw)))
+        if len(crossing := np.flatnonzero((np.abs(export_mw) > NEGLIGIBLE_MW).any(axis=1))):
+            ample_mw = np.abs(export_mw[crossing]).sum(axis=1, keepdims=True)
+            upper = np.tile(ample_mw, len(self._between))
+            optimum, _ = self._spreader.solve(-export_mw[crossing], upper)
+            arc_mw[np.ix_(crossing, self._between)] = optimum.x
+        return self.links.net(arc_mw).reshape(len(leg_mw), count, len(self.links))
+
+    @cached_property
+    def _spreader(self) -> ActiveSetSolver:
+        """A QP that balances each island with the least sum of flow^2 / room over the arcs.
+
+        That loads parallel links alike. An arc without room is a last resort, so that there is
+        always a solution, and whoever needs one is then curtailed in full.
+        """
+        arcs, between, island = self.links.arcs, self._between, self.ptdf.island
+        each, balanced = np.eye(self.ptdf.islands), np.zeros(self.ptdf.islands)
+        leaving = each[:, island[arcs.tail[between]]] - each[:, island[arcs.head[between]]]
+        room_mw = self._max_mw[between]
+        price = np.where(room_mw > 0, 0.0, _LAST_RESORT)
+        slope = 1 / np.where(room_mw > 0, room_mw, 1.0)
+        return ActiveSetSolver(Program(price, slope, leaving, balanced, balanced))
 
     def _share_with_room(self, link_mw: Floats) -> Floats:
         """From (hours, transactions, links) to (hours, transactions).

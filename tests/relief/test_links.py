@@ -46,8 +46,26 @@ def test_a_link_carries_transactions_between_islands_as_far_as_it_has_room(max_m
     assert any("link with room" in note for note in relieved.notes) == (kept < 1)
 
 
+@pytest.mark.parametrize(
+    ("links", "link_mw"),
+    [
+        ([(2, 3, -40, 40), (4, 1, 0, 500)], [30, 0]),  # the larger works only the other way
+        ([(2, 3, -500, 40), (4, 1, -20, 0)], [20, -10]),
+        ([(2, 3, -500, 8), (4, 1, -2, 0)], [8, -2]),
+        ([(2, 3, -40, 0), (4, 1, 0, 500)], [0, 0]),
+        ([(3, 2, 0, 500), (2, 5, 0, 40), (6, 3, 0, 40)], [0, 30, 30]),  # by way of a third island
+        ([(2, 3, 0, 0)], [0]),
+    ],
+)
+def test_links_between_islands_share_by_their_room_in_the_direction_of_flow(links, link_mw):
+    network = build([(1, 2, 0.1, 200), (3, 4, 0.1, 200), (5, 6, 0.1, 200)], [], [])
+    relieved = relieve(with_links(network, links), [(1, 4, 30)])
+    assert relieved.link_mw[0] == pytest.approx(link_mw)
+    assert relieved.curtailed_mw[0] == pytest.approx([30 - min(30, np.abs(link_mw).sum())])
+
+
 @settings(max_examples=20)
-@given(seeds, st.integers(1, 2), st.sampled_from(RELIEF_RULES))
+@given(seeds, st.integers(1, 4), st.sampled_from(RELIEF_RULES))
 def test_every_bus_balances_and_every_flow_is_within_its_limits(seed, islands, rules):
     network = with_random_links(random_network(seed, islands=islands), seed)
     rng, buses = np.random.default_rng(seed), len(network.buses)
