@@ -1,6 +1,6 @@
 """What every function returns: a summary, named DataFrames, and notes."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -19,9 +19,10 @@ class Result:
     """A summary, named pandas DataFrames, and notes.
 
     Get a table as an attribute, ``result.lines``, or as an item, ``result["lines"]``. An unknown
-    name raises AttributeError or KeyError, which suggests the nearest one. Each function's
-    docstring lists the summary and tables that it returns, with their units. In Jupyter, a result
-    shows its summary, its first table and its notes.
+    name raises AttributeError or KeyError, which suggests the nearest one. Looping over a result
+    gives the names of its tables. Each function's docstring lists the summary and tables that it
+    returns, with their units. In Jupyter, a result shows its summary, its first table and its
+    notes.
 
     Parameters
     ----------
@@ -63,6 +64,9 @@ class Result:
         if not isinstance(table, pd.DataFrame):
             self._tables[name] = pd.DataFrame(table() if callable(table) else table)
         return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_"):

@@ -19,6 +19,7 @@ EVERY_OPTION = STEADY | {
     "generators.strategy": "roth-erev",
     "uncertainty.demand_growth": 0.01,
     "investors.retire_after": 2,
+    "tariffs.new_lines": "beneficiary-pays",
     "storage": [{"bus": 4, "power_mw": 20, "energy_mwh": 80}],
     "events": [{"kind": "new-link", "date": 2030, "from_bus": 5, "to_bus": 2, "max_mw": 50}],
 }
@@ -61,7 +62,8 @@ def unreturned(function, result):
 )
 def test_the_tables_of_one_hour(function, arguments, keywords):
     result = getattr(market_sim, function)(*arguments, **keywords)
-    assert set(result.tables) == set(table_names(function))
+    assert set(result) == set(result.tables) == set(table_names(function))
+    assert "no such table" not in result
     assert undescribed(function, result) == unreturned(function, result) == []
 
 
