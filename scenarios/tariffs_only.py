@@ -56,6 +56,8 @@ def tariffs_only_notes(scenario: Scenario) -> Iterator[str]:
         "Only the annual reviews were simulated. Loads take their forecast energy, so weather and "
         "load shedding leave nothing to carry over into the next year's postage stamps."
     )
+    if not all(_is(regime, "fixed") for regime in _regimes(scenario)):
+        yield "No year is realised, so the Transcos' forecast revenue is not trued up."
     if any(isinstance(change, Switch) and change.days for change in scenario.possible_changes):
         yield "Outages have no effect, since tariffs and plans ignore them."
     if scenario.settings.uncertainty.fuel_price and not clears_forecasts(scenario):

@@ -35,8 +35,6 @@ slow = pytest.mark.slow
         pytest.param({"tariffs.method": "tracing"}, marks=slow),
         pytest.param({"expansion.planner": "benefit", "investors.plants": [PLANT]}, marks=slow),
         pytest.param({"transcos.regime": "merchant"}, marks=slow),
-        pytest.param({"transcos.regime": "price-cap"}, marks=slow),
-        pytest.param({"transcos.regime": "incremental-surplus"}, marks=slow),
     ],
 )
 def test_the_tariffs_are_those_of_the_full_run(tmp_path, keys):
@@ -50,6 +48,20 @@ def test_the_tariffs_are_those_of_the_full_run(tmp_path, keys):
         pd.testing.assert_frame_equal(alone[name], expected, rtol=1e-9, atol=1e-6, obj=name)
     assert list(alone.years.tariff_revenue) == pytest.approx(list(full.years.tariff_revenue))
     assert alone.accounts.set_index("account").balance["ISO"] == pytest.approx(0, abs=1e-6)
+
+
+@slow
+@pytest.mark.parametrize("regime", ["price-cap", "incremental-surplus"])
+def test_only_the_true_up_sets_the_full_run_apart(tmp_path, regime):
+    keys = KEYS | {"transcos.regime": regime}
+    full = market_sim.run("pjm5", tmp_path / "full", keys)
+    alone = market_sim.run("pjm5", tmp_path / "alone", keys | ALONE)
+    true_up = full.transcos.fee - alone.transcos.fee
+    assert any("not trued up" in note for note in alone.notes)
+    assert abs(true_up[0]) > 1  # from the retirement, which the forecast did not know
+    more_raised = full.years.tariff_revenue - alone.years.tariff_revenue
+    assert list(more_raised) == pytest.approx([0, *true_up[:-1]], abs=1e-3)
+    assert list(alone.tariffs.locational) == pytest.approx(list(full.tariffs.locational))
 
 
 def test_a_resumed_run_meets_the_same_future(tmp_path):
