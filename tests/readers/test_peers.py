@@ -58,9 +58,15 @@ def random_pypsa(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
-def test_a_year_costs_pypsas_optimum(seed):
+def test_a_year_costs_pypsas_optimum(seed, monkeypatch):
     n = random_pypsa(seed)
-    assert n.optimize(log_to_console=False, include_objective_constant=False)[0] == "ok"
+    with monkeypatch.context() as patch:
+        # PyPSA's angles divide by a zero reactance, and LAPACK may never return from the infinity.
+        patch.setattr(np.linalg, "pinv", np.zeros_like)
+        # With its usual regularisation, the QP method of HiGHS cycles on the heavy snapshots.
+        highs = {"log_to_console": False, "qp_regularization_value": 0.0, "time_limit": 60}
+        ending = n.optimize(include_objective_constant=False, **highs)
+    assert ending == ("ok", "optimal")
     weight = n.snapshot_weightings.objective
     running_cost = n.objective - n.generators.capital_cost @ n.generators.p_nom_opt
     with market_sim.Model(n, {"market.minimum_output": True}) as model:

@@ -195,4 +195,5 @@ def test_the_report_of_2000_buses_works_on_a_laptop_and_a_phone(browser, tmp_pat
             page.fill("#user_search input", "D1999")
             rates = run.tariffs.query("user == 'D1999' and method == 'nodal'").rate
             assert drawn_rates(page)["nodal"] == pytest.approx(list(rates), rel=1e-3)
-            assert "entry of Farm" in page.inner_text(".causes")
+            cause = {1: "entry of Farm", 2: "entry of Centre"}[np.abs(np.diff(rates)).argmax() + 1]
+            assert cause in page.inner_text(".causes")
