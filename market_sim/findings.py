@@ -15,6 +15,7 @@ from market_sim.tariff_comparison import (
     run_standings,
 )
 from market_sim.wording import CENT, Money, amount, capitalised, counted, joined, percent
+from scenarios.case import COMMON_YEAR_HOURS
 
 MAX_NAMED = 3  # lines or buses in one sentence
 
@@ -60,7 +61,18 @@ def has_market_power(run: Result) -> bool:
     return bool(run.years.lerner.abs().max() > 5e-4)
 
 
+def per_year(run: Result) -> str:
+    """What a year's totals cover: "a year", or "in 48 hours" if only some days were simulated."""
+    return f"in {run.summary['hours']:,} hours" if _is_part_of_a_year(run) else "a year"
+
+
+def _is_part_of_a_year(run: Result) -> bool:
+    return 0 < run.summary["hours"] < COMMON_YEAR_HOURS
+
+
 def _span(run: Result) -> str:
+    if _is_part_of_a_year(run):
+        return per_year(run)
     return f"over {len(run.years)} years" if len(run.years) > 1 else "in the year"
 
 

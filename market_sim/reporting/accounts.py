@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from market_sim.findings import emissions_t, has_market_power
+from market_sim.findings import emissions_t, has_market_power, per_year
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, Listing, ReportSection
 from market_sim.result import Result
@@ -30,7 +30,7 @@ def _transcos(run: Result) -> Chart | None:
             "new lines": -sums.annuities,
         }
     )
-    unit = Money.of(run).unit("a year")
+    unit = Money.of(run).unit(per_year(run))
     drawn, size = style.bars_by_year(table, "Amount", unit), style.scale_of(table)[0]
     drawn.add_scatter(
         x=sums.index,
@@ -61,7 +61,7 @@ def _welfare(run: Result) -> Chart:
         "The bill is for energy and transmission, less rebates. Surplus is before the sunk cost of "
         "the existing plants and lines. Welfare is in the table below."
     )
-    unit = Money.of(run).unit("a year")
+    unit = Money.of(run).unit(per_year(run))
     if len(shown) > 1:
         drawn = style.lines_by_year(shown, "Amount", unit).update_yaxes(rangemode="tozero")
     else:
@@ -95,7 +95,7 @@ def _emissions(run: Result) -> Chart | None:
     if (tonnes := emissions_t(run)).empty:
         return None
     units = run.users[run.users.year.isin(tonnes.index)]
-    drawn = style.leaders_by_year(units, "user", "emissions_t", "CO2", "tonnes a year")
+    drawn = style.leaders_by_year(units, "user", "emissions_t", "CO2", f"tonnes {per_year(run)}")
     caption = "Each generator's output times its emission rate. One without a rate counts as zero."
     return Chart("emissions", "Emissions", caption, drawn)
 
@@ -118,7 +118,7 @@ def _by_group(run: Result) -> Listing:
     table = _surplus(run).rename(columns=str.capitalize)
     welfare = run.years.set_index("year").welfare
     table = table.assign(**{"Carried over": welfare - table.sum(axis=1), "Welfare": welfare})
-    unit = Money.of(run).unit("a year")
+    unit = Money.of(run).unit(per_year(run))
     size, unit = (1e6, f"million {unit}") if welfare.abs().max() >= 1e8 else (1, unit)
     rows = (table / size).map("{:z,.1f}".format).reset_index(names="Year")
     caption = (

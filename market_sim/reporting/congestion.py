@@ -3,6 +3,7 @@
 import pandas as pd
 
 from market_sim.branches import lines_and_links
+from market_sim.findings import per_year
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, ReportSection
 from market_sim.result import Result
@@ -49,7 +50,7 @@ def _ranking(run: Result) -> Chart:
 def _by_year(run: Result) -> Chart | None:
     if len(run.years) < 2:
         return None
-    unit = Money.of(run).unit("a year")
+    unit = Money.of(run).unit(per_year(run))
     drawn = style.leaders_by_year(lines_and_links(run), "line", "rent", "Rent", unit)
     return Chart(
         "rent_by_year",
@@ -106,14 +107,17 @@ def _activity(run: Result) -> Chart:
     table = run.auctions.set_index("year")[list(_STATUSES)].rename(columns=_STATUSES)
     caption = "The hours in which bilateral schedules overloaded a line, by how that was settled."
     return Chart(
-        "auction_hours", "Auction activity", caption, style.bars_by_year(table, "Hours a year", "")
+        "auction_hours",
+        "Auction activity",
+        caption,
+        style.bars_by_year(table, f"Hours {per_year(run)}", ""),
     )
 
 
 def _auction_money(run: Result) -> Chart:
     names = {"usage_charges": "usage charges", "relief_cost": "cost of relief"}
     table = run.auctions.set_index("year")[list(names)].rename(columns=names)
-    drawn = style.bars_by_year(table, "Amount", Money.of(run).unit("a year"))
+    drawn = style.bars_by_year(table, "Amount", Money.of(run).unit(per_year(run)))
     drawn.update_layout(barmode="group")
     caption = (
         "What transactions were charged for the congested lines, and what the ISO paid for "

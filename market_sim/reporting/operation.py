@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from market_sim.findings import per_year
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, ReportSection
 from market_sim.result import Result
@@ -17,7 +18,7 @@ def operation_section(run: Result) -> ReportSection:
     charts: list[Chart | None] = []
     if len(mw.columns):
         by_fuel = style.leaders(mw.T, len(style.COLOURS) - 1, by_size=True).T
-        charts += [_peak_week(by_fuel), _energy(by_fuel)]
+        charts += [_peak_week(by_fuel), _energy(run, by_fuel)]
     if "commitment" in run.tables:
         charts += [_uplift(run), _reserves(run)]
     return ReportSection("Dispatch", charts)
@@ -40,9 +41,9 @@ def _peak_week(mw: pd.DataFrame) -> Chart:
     return Chart("dispatch", "Dispatch by fuel", caption, drawn.update_layout(showlegend=True))
 
 
-def _energy(mw: pd.DataFrame) -> Chart:
+def _energy(run: Result, mw: pd.DataFrame) -> Chart:
     by_year = mw.groupby(pd.DatetimeIndex(mw.index).year).sum()
-    drawn = style.bars_by_year(by_year, "Energy", "MWh a year")
+    drawn = style.bars_by_year(by_year, "Energy", f"MWh {per_year(run)}")
     caption = "Storage counts what it delivered less what it took." if "storage" in mw else ""
     return Chart("energy_by_fuel", "Energy by fuel", caption, drawn)
 

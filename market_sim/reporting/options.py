@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from market_sim.findings import per_year
 from market_sim.reporting import style
 from market_sim.reporting.operation import operation_section
 from market_sim.reporting.parts import Chart, Listing, ReportSection
@@ -19,11 +20,13 @@ def option_sections(run: Result) -> list[ReportSection]:
 
 def _losses(run: Result) -> ReportSection:
     years = run.years.set_index("year")
-    lost = style.bars_by_year(years.loss_mwh.to_frame("lost in the lines"), "Energy", "MWh a year")
+    lost = style.bars_by_year(
+        years.loss_mwh.to_frame("lost in the lines"), "Energy", f"MWh {per_year(run)}"
+    )
     share = (
         f"Over the run, losses were {years.loss_mwh.sum() / years.demand_mwh.sum():.2%} of demand."
     )
-    unit = Money.of(run).unit("a year")
+    unit = Money.of(run).unit(per_year(run))
     surplus = style.bars_by_year(years.loss_surplus.to_frame("loss surplus"), "Amount", unit)
     why = "LMPs charge for marginal losses, about twice the average, so money is left over."
     charts = [
@@ -58,7 +61,7 @@ def _ftrs(run: Result) -> ReportSection:
     names = {"paid": "paid at auction", "payout": "paid out", "shortfall": "shortfall"}
     by_year = run.rights.groupby("year")[list(names)].sum().reindex(run.years.year, fill_value=0.0)
     money = Money.of(run)
-    drawn = style.bars_by_year(by_year.rename(columns=names), "Amount", money.unit("a year"))
+    drawn = style.bars_by_year(by_year.rename(columns=names), "Amount", money.unit(per_year(run)))
     caption = "The shortfall is what FTRs were due, and the congestion surplus could not cover."
     chart = Chart(
         "rights", "What FTRs cost and paid", caption, drawn.update_layout(barmode="group")
@@ -77,7 +80,9 @@ def _holders(rights: pd.DataFrame, money: Money) -> Chart | None:
 
 def _storage(run: Result) -> ReportSection:
     money = Money.of(run)
-    drawn = style.leaders_by_year(run.storage, "storage", "profit", "Profit", money.unit("a year"))
+    drawn = style.leaders_by_year(
+        run.storage, "storage", "profit", "Profit", money.unit(per_year(run))
+    )
     caption = "Sales less purchases, before the cost of the storage unit itself."
     chart = Chart("storage", "Storage profit", caption, drawn)
     return ReportSection("Storage", [chart, _storage_units(run.storage, money)])

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from market_sim.findings import findings, has_market
+from market_sim.findings import findings, has_market, per_year
 from market_sim.reporting.accounts import account_section
 from market_sim.reporting.congestion import auction_section, congestion_section
 from market_sim.reporting.expansion import expansion_section
@@ -85,7 +85,7 @@ def _headlines(run: Result) -> list[Headline]:
         return MEASURES[name].of(run)
 
     added_mw, money = value("added_mw"), Money.of(run)
-    of_grid = [Headline("Tariff revenue", money(value("tariff_revenue")), "a year")]
+    of_grid = [Headline("Tariff revenue", money(value("tariff_revenue")), per_year(run))]
     if added_mw or not compares_methods(run):
         built = f"in all, for {added_mw:,.0f} MW"
         of_grid.append(Headline("Invested in lines", money(value("investment")), built))
@@ -103,6 +103,6 @@ def _headlines(run: Result) -> list[Headline]:
     return [
         price,
         Headline("Congested", percent(value("congested_share")), "of hours"),
-        Headline("Congestion surplus", money(value("surplus")), "a year"),
+        Headline("Congestion surplus", money(value("surplus")), per_year(run)),
         *of_grid,
     ]

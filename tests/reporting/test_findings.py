@@ -97,3 +97,11 @@ def test_a_loss_is_told_where_the_optimal_plan_builds_nothing():
 )
 def test_figures_and_names_read_well(shown, text):
     assert shown == text
+
+
+def test_a_run_of_some_days_does_not_pass_for_a_year(tmp_path):
+    run = market_sim.run("pjm5_flat", tmp_path, {"last_day": "2030-01-02"})
+    assert "in 48 hours." in findings(run)["Congestion"]
+    page = market_sim.report(tmp_path).read_text(encoding="utf-8")
+    assert ">in 48 hours<" in page and ">a year<" not in page
+    assert "in the year" in said(years=STORED.years[:1])["Congestion"]
