@@ -63,15 +63,15 @@ def has_market_power(run: Result) -> bool:
 
 def per_year(run: Result) -> str:
     """What a year's totals cover: "a year", or "in 48 hours" if only some days were simulated."""
-    return f"in {run.summary['hours']:,} hours" if _is_part_of_a_year(run) else "a year"
+    return f"in {run.summary['hours']:,} hours" if is_part_of_a_year(run) else "a year"
 
 
-def _is_part_of_a_year(run: Result) -> bool:
+def is_part_of_a_year(run: Result) -> bool:
     return 0 < run.summary["hours"] < COMMON_YEAR_HOURS
 
 
 def _span(run: Result) -> str:
-    if _is_part_of_a_year(run):
+    if is_part_of_a_year(run):
         return per_year(run)
     return f"over {len(run.years)} years" if len(run.years) > 1 else "in the year"
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from market_sim.findings import emissions_t, has_market_power, per_year
+from market_sim.findings import emissions_t, has_market_power, is_part_of_a_year, per_year
 from market_sim.reporting import style
 from market_sim.reporting.parts import Chart, Listing, ReportSection
 from market_sim.result import Result
@@ -30,7 +30,7 @@ def _transcos(run: Result) -> Chart | None:
             "new lines": -sums.annuities,
         }
     )
-    unit = Money.of(run).unit(per_year(run))
+    unit = Money.of(run).unit("a year")
     drawn, size = style.bars_by_year(table, "Amount", unit), style.scale_of(table)[0]
     drawn.add_scatter(
         x=sums.index,
@@ -40,6 +40,8 @@ def _transcos(run: Result) -> Chart | None:
         line_color=style.INK,
     )
     caption = "For all Transcos together: what they earn is above zero, and what they pay below."
+    if is_part_of_a_year(run):
+        caption += f" Only the rent is what they earned {per_year(run)}."
     return Chart("transcos", "Transco accounts", caption, drawn)
 
 
