@@ -30,7 +30,7 @@ def differences(net: Any, units: pd.DataFrame, island: pd.Series) -> Iterator[st
         what = f"the {kind} table counts as in pandapower's power flow, although its OPF omits it"
         yield from changed(what, labels(table, kind), mw, demand_mw.sum())
     units = units[units["in_service"].astype(bool)]
-    what = "the costs of idle units are left out, while pandapower's OPF gives them to another unit"
+    what = "the costs of idle units are left out, but pandapower's OPF may give them to another"
     yield from changed(what, *_stray_costs(net, units), demand_mw.sum())
     for what, is_changed, mw in _changed_units(net, units, units["bus"].map(island)):
         yield from changed(what, units["label"][is_changed], mw[is_changed], demand_mw.sum())

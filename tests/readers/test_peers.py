@@ -172,7 +172,9 @@ def test_an_hour_costs_pandapowers_optimum(seed):
     assert result.summary["cost"] == pytest.approx(net.res_cost, rel=1e-5)
     lmp = result.buses.set_index("bus").lmp
     np.testing.assert_allclose(lmp[list("01234")], net.res_bus.lam_p[:5], atol=0.01)
-    assert len(warnings_of(result.notes)) == (seed % 3 == 0)  # of the buses that are cut off
+    expected = [] if seed % 3 else ["buses that no slack supplies", "the costs of idle units"]
+    for words, warning in zip(expected, warnings_of(result.notes), strict=True):
+        assert words in warning
 
 
 def test_what_differs_from_pandapower_is_named_with_its_size():
@@ -190,7 +192,7 @@ def test_what_differs_from_pandapower_is_named_with_its_size():
         "loss_mw of DC lines is left out. This affects 20 MW",
         "feed",
         "OPF omits it. This affects 6 MW",
-        "gives them to another unit. This affects 60 MW",
+        "may give them to another. This affects 60 MW",
     ]:
         assert words in text
     assert result.links.set_index("link").mw["feed"] == pytest.approx(4)
