@@ -40,6 +40,11 @@ class Participant(mesa.Agent):
         return sum(map(self.ledger.balance, self.accounts))
 
     @property
+    def profit(self) -> float | None:
+        """None unless it trades energy. Mesa's data collector asks every agent for an attribute."""
+        return None
+
+    @property
     def rng(self) -> np.random.Generator:
         """Its own random generator, which no other agent's draws can shift."""
         if self._rng is None:

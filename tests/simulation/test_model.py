@@ -30,6 +30,7 @@ def test_a_step_is_a_day_that_a_data_collector_can_read():
         assert model.lmp.loc["2030-01-03 17:00"].tolist() == pytest.approx(list(hour.buses.lmp))
         assert model.flows.iloc[0].tolist() == pytest.approx(list(hour.lines.mw))
         assert model.firms.get("name") == list(hour.generators.generator)
+        assert model.iso.profit is None  # newer Mesas refuse to collect a missing attribute
         earned = sum(model.firms.get("profit"))
     days = collector.get_model_vars_dataframe()
     assert list(days.date) == [date(2030, 1, day) for day in (1, 2, 3)]
