@@ -61,6 +61,10 @@ def test_only_the_true_up_sets_the_full_run_apart(tmp_path, regime):
     assert abs(true_up[0]) > 1  # from the retirement, which the forecast did not know
     more_raised = full.years.tariff_revenue - alone.years.tariff_revenue
     assert list(more_raised) == pytest.approx([0, *true_up[:-1]], abs=1e-3)
+    for name in "events", "draws", "projects":
+        expected = full[name][alone[name].columns]
+        pd.testing.assert_frame_equal(alone[name], expected, rtol=1e-9, atol=1e-6, obj=name)
+    assert alone.accounts.set_index("account").balance["ISO"] == pytest.approx(0, abs=1e-6)
     assert list(alone.tariffs.locational) == pytest.approx(list(full.tariffs.locational))
 
 
