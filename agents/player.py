@@ -11,7 +11,7 @@ from agents.transco_strategy import is_safe
 from mechanisms.arrays import Floats, Ints
 from mechanisms.bidding.observation import Observation, Offer, Strategy
 from mechanisms.expansion.planning import Planning
-from mechanisms.expansion.projects import Candidate, Grid
+from mechanisms.expansion.projects import Candidate, Grid, with_approval
 
 
 @dataclass(frozen=True)
@@ -98,14 +98,10 @@ class TranscoPlayer:
         return grid
 
     def build(self, transco: Transco, planning: Planning, planned: list[Candidate]) -> Grid:
-        grid, waiting, chosen = planning.grid, list(planned), planned
+        chosen = planned
         if (builds := self.decision.builds) is not None:
             chosen = [c for c in planning.candidates for _ in range(int(builds.get(c.name, 0)))]
-        for candidate in chosen:
-            grid = grid.adding(candidate, planning.year, approved=candidate in waiting)
-            if candidate in waiting:
-                waiting.remove(candidate)
-        return grid
+        return planning.grid.adding_all(with_approval(chosen, planned), planning.year)
 
     def _is_all_safe(self, grid: Grid, forecast: YearForecast) -> bool:
         """Where no bot may add to it, one clearing can pass all withholding together."""

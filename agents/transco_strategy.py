@@ -11,7 +11,7 @@ from mechanisms.expansion.horizon import Built, Horizon, Schedule, built_by
 from mechanisms.expansion.lookahead import Outcomes
 from mechanisms.expansion.moves import Move, Moves, cut_short
 from mechanisms.expansion.planning import Planning
-from mechanisms.expansion.projects import Candidate, Grid
+from mechanisms.expansion.projects import Candidate, Grid, with_approval
 from mechanisms.expansion.search import LocalSearch, beats
 from mechanisms.expansion.stages import is_safe
 
@@ -34,12 +34,8 @@ class ProfitSeeking:
         horizon = Horizon(planning, room, budget=float("inf"), approved=planned)
         if not horizon.candidates:
             return grid
-        waiting = list(planned)
-        for candidate in horizon.due_now(_best_schedule(transco, horizon)):
-            grid = grid.adding(candidate, planning.year, approved=candidate in waiting)
-            if candidate in waiting:
-                waiting.remove(candidate)
-        return grid
+        chosen = horizon.due_now(_best_schedule(transco, horizon))
+        return grid.adding_all(with_approval(chosen, planned), planning.year)
 
 
 def _best_schedule(transco: Transco, horizon: Horizon) -> Schedule:

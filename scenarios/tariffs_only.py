@@ -56,7 +56,7 @@ def tariffs_only_notes(scenario: Scenario) -> Iterator[str]:
         "Only the annual reviews were simulated. Loads take their forecast energy, so weather and "
         "load shedding leave nothing to carry over into the next year's postage stamps."
     )
-    if not all(_is(regime, "fixed") for regime in _regimes(scenario)):
+    if not _is_all_fixed(scenario):
         yield "No year is realised, so the Transcos' forecast revenue is not trued up."
     if any(isinstance(change, Switch) and change.days for change in scenario.possible_changes):
         yield "Outages have no effect, since tariffs and plans ignore them."
@@ -66,8 +66,11 @@ def tariffs_only_notes(scenario: Scenario) -> Iterator[str]:
 
 def is_cost_of_service(scenario: Scenario) -> bool:
     """Whether no Transco can gain by withholding capacity, or by a project outside the plan."""
-    is_fixed = all(_is(regime, "fixed") for regime in _regimes(scenario))
-    return is_fixed and not dict(scenario.settings.transcos)["prudence"]
+    return _is_all_fixed(scenario) and not dict(scenario.settings.transcos)["prudence"]
+
+
+def _is_all_fixed(scenario: Scenario) -> bool:
+    return all(_is(regime, "fixed") for regime in _regimes(scenario))
 
 
 def can_invest(scenario: Scenario) -> bool:

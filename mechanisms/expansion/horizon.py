@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mechanisms.expansion.planning import Planning
-from mechanisms.expansion.projects import Candidate, Grid
+from mechanisms.expansion.projects import Candidate, Grid, with_approval
 from mechanisms.expansion.stages import SMALL_SYSTEM
 
 
@@ -52,7 +52,6 @@ class Horizon:
         self.position = {candidate: at for at, candidate in enumerate(self.candidates)}
         self.room = [room[candidate] for candidate in self.candidates]
         self.annuity = [planning.annuity(candidate) for candidate in self.candidates]
-        self._approved_copies = [approved.count(candidate) for candidate in self.candidates]
         self.earliest = [self._earliest(candidate) for candidate in self.candidates]
         self.discount = 1 / (1 + planning.finance.cost_of_capital)
         self.weight = stage_weights(planning)
@@ -107,11 +106,7 @@ class Horizon:
     def grid(self, stage: int, built: Built) -> Grid:
         """A stage's grid with these candidates in service."""
         if (stage, built) not in self._grids:
-            chosen = [
-                (self.candidates[at], copy < self._approved_copies[at])
-                for at, copies in Counter(built).items()
-                for copy in range(copies)
-            ]
+            chosen = with_approval((self.candidates[at] for at in built), self.approved)
             # They are dated by the stage, so that their annuities run for as long as it does.
             year = self.planning.year + self.stages[stage].offsets[-1]
             self._grids[stage, built] = self._grids[stage, ()].adding_all(chosen, year)

@@ -99,10 +99,7 @@ class Planning(Generic[OwnOptions]):
 
     def with_plan(self, plan: Iterable[Candidate]) -> Grid:
         """The grid with each candidate of the `plan` built."""
-        grid = self.grid
-        for candidate in plan:
-            grid = grid.adding(candidate, self.year)
-        return grid
+        return self.grid.adding_all([(candidate, True) for candidate in plan], self.year)
 
     def affords(self, plan: Iterable[Candidate]) -> bool:
         """Whether the `plan`'s capital cost is within ``expansion.budget``."""

@@ -1,7 +1,7 @@
 """Candidates for expansion, the projects that they become, and the network that results."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal
@@ -159,6 +159,17 @@ class Grid:
         for line, share in self.withheld:
             limit_mw[registered.lines.row[line]] *= 1 - share
         return replace(registered, lines=_with_limits(registered.lines, limit_mw))
+
+
+def with_approval(
+    chosen: Iterable[Candidate], plan: Iterable[Candidate]
+) -> list[tuple[Candidate, bool]]:
+    """Each chosen candidate, and whether it is approved. The ISO's plan approves its own copies."""
+    left, marked = Counter(plan), []
+    for candidate in chosen:
+        marked.append((candidate, left[candidate] > 0))
+        left[candidate] -= 1
+    return marked
 
 
 @lru_cache(maxsize=8)  # a search tries many ways of withholding on one network
