@@ -41,7 +41,7 @@ def _transcos(run: Result) -> Chart | None:
     )
     caption = "For all Transcos together: what they earn is above zero, and what they pay below."
     if is_part_of_a_year(run):
-        caption += f" Only the rent is what they earned {per_year(run)}."
+        caption += f" Rent is that earned {per_year(run)}, and revenue and costs are annual."
     return Chart("transcos", "Transco accounts", caption, drawn)
 
 

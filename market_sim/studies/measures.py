@@ -107,7 +107,7 @@ MEASURES = {
     "added_mw": Measure("Line capacity added", "MW", lambda r: r.projects.added_mw.sum()),
     "withheld_mw": Measure("Line capacity withheld", "MW", _yearly("withheld_mw")),
     "share_of_optimal": Measure(
-        "Last year's share of the optimum", SHARE, lambda r: r.years.share_of_optimal.iloc[-1]
+        "Final year's share of the optimum", SHARE, lambda r: r.years.share_of_optimal.iloc[-1]
     ),
     "tariff_revenue": Measure("Tariff revenue", MONEY, _yearly("tariff_revenue")),
     **{name: _billed_risk(*source) for name, source in RISK_MEASURES.items()},

@@ -16,7 +16,7 @@ from mechanisms.solvers.program import Point, Program
 from mechanisms.solvers.tolerances import DUAL_TOLERANCE, NEGLIGIBLE_MW
 
 _FLOW_WEIGHT = 1e-3  # of a MW on a link, against a MW of overload
-_LAST_RESORT = 1e4  # a price, against which an arc with room costs its flow over its room
+_PENALTY = 1e4  # per MW on an arc without room; a full arc costs 1 at the margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +90,14 @@ class LinkRouter:
     def _spreader(self) -> ActiveSetSolver:
         """A QP that balances each island with the least sum of flow^2 / room over the arcs.
 
-        That loads parallel links alike. An arc without room is a last resort, so that there is
+        That loads parallel links alike. An arc without room has a penalty price, so that there is
         always a solution, and whoever needs one is then curtailed in full.
         """
         arcs, between, island = self.links.arcs, self._between, self.ptdf.island
         each, balanced = np.eye(self.ptdf.islands), np.zeros(self.ptdf.islands)
         leaving = each[:, island[arcs.tail[between]]] - each[:, island[arcs.head[between]]]
         room_mw = self._max_mw[between]
-        price = np.where(room_mw > 0, 0.0, _LAST_RESORT)
+        price = np.where(room_mw > 0, 0.0, _PENALTY)
         slope = 1 / np.where(room_mw > 0, room_mw, 1.0)
         return ActiveSetSolver(Program(price, slope, leaving, balanced, balanced))
 
