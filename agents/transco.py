@@ -15,7 +15,7 @@ from mechanisms.errors import InputError
 from mechanisms.expansion.finance import Finance
 from mechanisms.expansion.lookahead import Outcome, Outcomes
 from mechanisms.expansion.planning import Planning
-from mechanisms.expansion.projects import Candidate, Grid, Project
+from mechanisms.expansion.projects import Candidate, Grid, Project, Withheld
 from mechanisms.expansion.stages import Stage
 from mechanisms.options import Choice
 from mechanisms.regulation.position import Position, RentRule
@@ -72,6 +72,8 @@ class Transco(Participant):
         The share of its lines' congestion rent that it keeps this year.
     passed_through
         The part of `allowed_revenue` that a ``tariffs.revenue_requirement`` adds to its regime's.
+    all_withheld
+        What all Transcos withhold this year.
     """
 
     kind = "Transco"
@@ -90,6 +92,7 @@ class Transco(Participant):
         self.rules, self.strategy = rules, strategy
         self.allowed_revenue, self.rent_share = 0.0, 1.0  # until a review sets them
         self.passed_through = 0.0
+        self.all_withheld: Withheld = ()
         self.memory |= {"margin": None, "plans": {}}
         self._agreed: tuple[Grid, Callable[[], Outcomes] | None, Grid] | None = None
         self._reads_market_in: WeakSet[Stage] = WeakSet()
@@ -123,7 +126,7 @@ class Transco(Participant):
         """Have the regime set this year's revenue. `realised` gives the year once it is over."""
         can_change = self.reads_market(grid, forecast)
         self._agreed = grid, realised if can_change else None, forecast.last_grid
-        self.position = self.position_on(grid, forecast)
+        self.position, self.all_withheld = self.position_on(grid, forecast), grid.withheld
         self._before_review, self.passed_through = deepcopy(self.position.memory), 0.0
         self._apply_regime(self.position)
         rent = self.rent_share and self.rent_share * self.position.rent(self.position.expected)
@@ -174,22 +177,24 @@ class Transco(Participant):
         is_own = lines.in_service & (lines.owner == self.name)
         existing_cost = float(lines.annual_cost[is_own].sum())
         margin = self.memory["margin"]
+        allowed = [(finance.allowed_cost(project, year), project.approved) for project in own]
         return Position(
             owner=self.name,
             year=year,
             options=self.rules.regime.options,
             memory=deepcopy(self.memory.get("regime", {})),
             existing_cost=existing_cost,
-            approved_cost=sum(finance.allowed_cost(p, year) for p in own if p.approved),
+            approved_cost=sum(cost for cost, approved in allowed if approved),
             delivered=1 - declined / planned,
             expected=expected,
             registered=forecast.outcome(registered),
             without_it=forecast.outcome(replace(registered, projects=others)),
             last_year=forecast.last_year,
             last_revenue=None if margin is None else existing_cost + margin,
-            unplanned_cost=sum(finance.allowed_cost(p, year) for p in own if not p.approved),
+            unplanned_cost=sum(cost for cost, approved in allowed if not approved),
             project_cost=sum(finance.true_cost(project, year) for project in own),
             rent_rule=self.rules.rent,
+            allowed_cost_by_project=tuple(cost for cost, _ in allowed),
         )
 
     def expected_profit(self, position: Position) -> float:

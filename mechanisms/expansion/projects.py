@@ -14,6 +14,7 @@ from mechanisms.network.links import Links
 from mechanisms.network.table import number_repeats
 
 Kind = Literal["parallel", "uprating", "corridor", "link"]
+Withheld = tuple[tuple[str, float], ...]  # lines, each with the share of its limit held back
 # A circuit costs this many times the yearly cost of the line that it copies.
 YEARS_OF_COST = 10.0
 
@@ -124,7 +125,7 @@ class Grid:
 
     base: Network
     projects: tuple[Project, ...] = ()
-    withheld: tuple[tuple[str, float], ...] = ()
+    withheld: Withheld = ()
 
     def __hash__(self) -> int:
         """Names tell grids apart well enough, and are much quicker to hash than whole projects."""

@@ -5,7 +5,7 @@ from typing import Any, Generic, Literal, Protocol
 
 import numpy as np
 
-from mechanisms.arrays import Floats
+from mechanisms.arrays import Floats, ratio
 from mechanisms.expansion.lookahead import Outcome
 from mechanisms.options import OwnOptions
 
@@ -53,6 +53,9 @@ class Position(Generic[OwnOptions]):
         The true annuity and fixed O&M of all its projects, at the cost of capital.
     rent_rule
         The scenario's ``transcos.rent``, which `rent` follows.
+    allowed_cost_by_project
+        The allowed annuity and fixed O&M of each of its projects, in the order of
+        `rent_by_project`. They sum to `approved_cost` plus `unplanned_cost`.
     """
 
     owner: str
@@ -70,6 +73,7 @@ class Position(Generic[OwnOptions]):
     unplanned_cost: float = 0.0
     project_cost: float = 0.0
     rent_rule: RentRule = "shadow-price"
+    allowed_cost_by_project: tuple[float, ...] = ()
 
     @property
     def cap_growth(self) -> float:
@@ -80,6 +84,19 @@ class Position(Generic[OwnOptions]):
         """The congestion rent of its own lines and links in an `outcome`."""
         is_own = outcome.grid.network.branches.owner == self.owner
         return float(self._branch_rent(outcome)[is_own].sum())
+
+    def rent_by_project(self, outcome: Outcome) -> Floats:
+        """The part of its `rent` in an `outcome` that each of its projects earns.
+
+        A line that has been uprated shares its rent in proportion to MW.
+        """
+        grid, branches = outcome.grid, outcome.grid.network.branches
+        own = [project for project in grid.projects if project.candidate.owner == self.owner]
+        rows = [branches.row[project.circuit] for project in own]
+        rent = self._branch_rent(outcome) * (branches.owner == self.owner)
+        withheld = dict(grid.withheld)
+        offered_mw = [p.candidate.added_mw * (1 - withheld.get(p.circuit, 0.0)) for p in own]
+        return rent[rows] * ratio(np.array(offered_mw), branches.limit_mw[rows])
 
     @property
     def net_gain(self) -> float:

@@ -60,6 +60,28 @@ def test_a_cap_that_meets_its_floor_is_a_fixed_return(tmp_path):
     assert list(capped.transcos.profit) == pytest.approx(list(fixed.transcos.profit), abs=1e-3)
 
 
+def test_under_cap_and_floor_the_rent_of_one_line_does_not_pay_for_another(tmp_path):
+    """L1-2 earns far more than its cap, and a copy of L2-3 would never be congested."""
+    lines = [(1, 2, 0.1, 100), (2, 3, 0.1, 900)]
+    network = build(lines, [(1, 900, 10), (3, 900, 50)], [(3, 500)])
+    table = "kind,line,capital_cost,most\nparallel,L1-2,1e7,1\nparallel,L2-3,1e7,5"
+    case = written(tmp_path, with_columns(network, "lines", annual_cost=1e6), table)
+    assert built(decided(case, {"transcos.regime": "cap-and-floor"})) == ["L1-2"]
+
+
+@slow
+@pytest.mark.parametrize("kind", ["parallel", "uprating"])
+@pytest.mark.parametrize(("cap", "project_revenue"), [(1.2, 1.2 * 25e6), (2.0, 8760 * 100 * 40)])
+def test_each_project_has_its_own_cap(kind, cap, project_revenue, tmp_path):
+    """The old and the new 100 MW each earn 40 per MWh. They cost 1 and 25 million a year."""
+    network = build([(1, 2, 0.1, 100)], [(1, 900, 10), (2, 900, 50)], [(2, 500)])
+    table = f"kind,line,added_mw,capital_cost,life_years\n{kind},L1-2,100,5e8,20"
+    case = written(tmp_path, with_columns(network, "lines", annual_cost=1e6), table)
+    keys = {"years": 2, "transcos.regime": "cap-and-floor", "transcos.revenue_cap": cap}
+    year = run(case, tmp_path, NO_INTEREST | keys).transcos.iloc[1]
+    assert year.fee + year.rent_kept == pytest.approx(cap * 1e6 + project_revenue)
+
+
 @pytest.mark.parametrize(("prudence", "count"), [(0.0, 0), (0.91, 0), (0.92, 6), (1.0, 6)])
 def test_over_investment_begins_where_the_allowed_return_makes_it_pay(prudence, count):
     """The true and allowed annuities are 9.501% and 10.386%, a ratio of 0.915. No line is full."""
