@@ -3,18 +3,24 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from agents.transco import Transco, YearForecast
+from agents.transco import Transco, YearForecast, owner_of
 from mechanisms.expansion.planning import Planning
-from mechanisms.expansion.projects import Candidate, Grid
+from mechanisms.expansion.projects import Candidate, Grid, Withheld
 from mechanisms.regulation.equilibrium import Ending, equilibrium
+from mechanisms.regulation.withholding import has_few_corridors
 
-Withheld = tuple[tuple[str, float], ...]
 Chosen = tuple[tuple[Candidate, bool], ...]  # each with whether it is approved
 _NOTES: dict[Ending, str] = {
-    "several": "The Transcos' {} has more than one equilibrium, and the seed chose among them.",
-    "cycle": "The Transcos' {} has no equilibrium that their best responses reach, so the seed "
-    "chose one state of the cycle.",
+    "several": "WARNING: the Transcos' {} has more than one equilibrium, and the seed chose among "
+    "them.",
+    "cycle": "WARNING: the Transcos' {} has no equilibrium that their best responses reach, so the "
+    "seed chose one state of the cycle.",
 }
+_PARTLY_SEARCHED = (
+    "WARNING: {} withholds capacity, and has too many corridors for every choice to be weighed. It "
+    "could probably earn more, at a greater cost to users. To see how much the results rest on "
+    "that search, raise expansion.shortlist."
+)
 
 
 def choose_projects(
@@ -47,12 +53,15 @@ def choose_projects(
 def choose_withholding(
     transcos: Iterable[Transco], grid: Grid, forecast: YearForecast
 ) -> tuple[Grid, list[str]]:
-    """The grid as the Transcos offer it for a year, and any note on their equilibrium."""
+    """The grid as the Transcos offer it for a year, and any notes on how they chose."""
     players = sorted(transcos, key=lambda transco: transco.rules.turn)
     grid, ending = withholding_equilibrium(
         players, grid, lambda transco, rest: transco.strategy.withhold(transco, rest, forecast)
     )
-    return grid, [_NOTES[ending].format("withholding")] if ending in _NOTES else []
+    notes = [_NOTES[ending].format("withholding")] if ending in _NOTES else []
+    withholders = sorted({owner_of(grid, line) for line, _ in grid.withheld})
+    large = [name for name in withholders if not has_few_corridors(grid.network.lines, name)]
+    return grid, notes + [_PARTLY_SEARCHED.format(name) for name in large]
 
 
 def withholding_equilibrium(

@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 
 from agents.transco import Transco, YearForecast, plan_weights
-from agents.transco_withholding import ExpectedWithholding, best_withholding
+from agents.transco_expectation import ExpectedWithholding
+from agents.transco_withholding import best_withholding
 from mechanisms.expansion.benefit import milp_starts
 from mechanisms.expansion.horizon import Built, Horizon, Schedule, built_by
 from mechanisms.expansion.lookahead import Outcomes
@@ -24,7 +25,9 @@ class ProfitSeeking:
 
     def withhold(self, transco: Transco, grid: Grid, forecast: YearForecast) -> Grid:
         """Hold back capacity where that pays over the forecast year, and is safe."""
-        return best_withholding(transco, grid, forecast, in_full=True)
+        return best_withholding(
+            transco, grid, forecast, in_full=True, last=forecast.last_grid.withheld
+        )
 
     def build(self, transco: Transco, planning: Planning, planned: list[Candidate]) -> Grid:
         """Find the best schedule of its own projects, and commit to those that are due now."""

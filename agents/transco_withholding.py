@@ -1,20 +1,23 @@
-"""The withholding that pays a Transco best: in the year ahead, and with projects that it weighs."""
+"""The search for the withholding that pays a Transco best."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-
-import numpy as np
+from functools import cached_property, partial
+from itertools import combinations
 
 from agents.transco import Transco, YearForecast
-from agents.transco_game import withholding_equilibrium
-from mechanisms.expansion.horizon import Built, Horizon
-from mechanisms.expansion.projects import Grid
+from mechanisms.expansion.moves import ENUMERATED, ENUMERATED_IF_LARGE
+from mechanisms.expansion.projects import Grid, Withheld
 from mechanisms.expansion.search import LocalSearch
-from mechanisms.regulation.withholding import spare_share, tight_corridors
+from mechanisms.expansion.stages import SMALL_SYSTEM
+from mechanisms.regulation.withholding import (
+    has_few_corridors,
+    spare_share,
+    tight_corridors,
+    withheld_corridors,
+)
 
 Shares = tuple[float, ...]  # by corridor
-_FEW_CORRIDORS = 3
 _MAX_OPTIONS = 10_000
 
 
@@ -24,126 +27,143 @@ def best_withholding(
     forecast: YearForecast,
     in_full: bool,
     among: set[str] | None = None,
+    last: Withheld = (),
 ) -> Grid:
-    """The grid with capacity held back, corridor by corridor, where that pays and is safe.
+    """The grid with capacity held back where that pays most and is safe.
 
-    The whole year decides if `in_full`. `among` names the only lines to consider.
+    Parameters
+    ----------
+    transco, grid, forecast
+        Who withholds, on a grid with what the others withhold, and in which year.
+    in_full
+        Whether the whole year decides, or only the screening hours.
+    among
+        The names of the only lines to consider.
+    last
+        What was withheld last. Starting from it keeps the search's own noise out of the changes
+        from year to year, and out of what a project seems to earn.
     """
-    shares = sorted(set(transco.rules.withholding))
+    shares, lines = transco.rules.withholding, grid.network.lines
     if not shares or not transco.reads_market(grid, forecast):
         return grid
     now = forecast.stage.hours(in_full)(grid)
-    corridors = tight_corridors(now, transco.name, 1 - shares[-1])
-    corridors = [c for c in corridors if among is None or c[0] in among][: transco.rules.shortlist]
+    # Withholding in one corridor loads the others, so an owner of few considers them all.
+    has_few = has_few_corridors(lines, transco.name)
+    tight = tight_corridors(now, transco.name, 0.0 if has_few else 1 - max(shares))
+    shortlist = [c for c in tight if among is None or c[0] in among][: transco.rules.shortlist]
+    corridors = list(dict.fromkeys(shortlist + withheld_corridors(lines, transco.name, last)))
     if not corridors:
         return grid
-    effort = 1e-9 * abs(now.welfare) + 1e-6  # so that rounding is no reason to withhold
-
-    def offered(chosen: Shares) -> Grid:
-        held = zip(corridors, chosen, strict=True)
-        own = [(line, share) for lines, share in held if share for line in lines]
-        return replace(grid, withheld=tuple(sorted([*grid.withheld, *own])))
-
-    def profit(chosen: Shares, in_full: bool) -> float:
-        position = transco.position_on(offered(chosen), forecast.on(in_full))
-        return transco.expected_profit(position) - effort * sum(1 + s for s in chosen if s)
-
-    def changing(at: int, chosen: Shares) -> list[Shares]:
-        options = [(*chosen[:at], share, *chosen[at + 1 :]) for share in (0.0, *shares)]
-        if in_full:  # a share may bind in the whole year, and yet in no screening hour
-            return options
-        spare = spare_share(forecast.stage.screen(offered(options[0])), corridors[at])
-        return [options[0], *(option for option in options[1:] if option[at] >= spare)]
-
-    search: LocalSearch[Shares] = LocalSearch(
-        profit,
-        lambda chosen, in_full: forecast.stage.is_safe(offered(chosen), grid, in_full),
-        [partial(changing, at) for at in range(len(corridors))],
-        _MAX_OPTIONS,
-        f"What {transco.name} withholds",
-    )
-    starts = [(0.0,) * len(corridors)]
-    return offered(search.decided(starts) if in_full else search.screened(starts))
+    return _WithholdingSearch(transco, grid, forecast, corridors, in_full).best(last, has_few)
 
 
-class ExpectedWithholding:
-    """What a Transco expects all Transcos to withhold once some of its projects are built.
+class _WithholdingSearch:
+    """One Transco's choice of a share to withhold in each of some corridors."""
 
-    It finds their equilibrium on the committed grid, and plays it again in the corridors that the
-    projects touch. If none of the `trials` changes anyone's withholding, it takes that to hold for
-    every set, which spares a Transco that never withholds most of the search.
-    """
+    def __init__(
+        self,
+        transco: Transco,
+        grid: Grid,
+        forecast: YearForecast,
+        corridors: list[tuple[str, ...]],
+        in_full: bool,
+    ) -> None:
+        self.transco, self.grid, self.forecast = transco, grid, forecast
+        self.corridors, self.in_full = corridors, in_full
+        self.shares = sorted({0.0, *transco.rules.withholding})
+        self.nothing: Shares = (0.0,) * len(corridors)
+        welfare = forecast.stage.hours(in_full)(grid).welfare
+        self.effort = 1e-9 * abs(welfare) + 1e-6  # so that rounding is no reason to withhold
 
-    def __init__(self, transco: Transco, horizon: Horizon, trials: Iterable[Built]) -> None:
-        self.transco, self.horizon = transco, horizon
-        self._known: dict[tuple[str, int, Built], tuple[Grid, int]] = {}
-        self._responds = bool(self._usual(0).withheld) or any(
-            self._replayed(0, built).withheld for built in trials
+    def best(self, last: Withheld, by_pairs: bool) -> Grid:
+        """Corridors in series or in a loop interact, so changing one at a time is not enough."""
+        count = len(self.corridors)
+        moves: list[Callable[[Shares], Iterable[Shares]]]
+        moves = [partial(self._changing_one, at) for at in range(count)]
+        is_small = len(self.grid.base.lines) <= SMALL_SYSTEM
+        if len(self.shares) ** count <= (ENUMERATED if is_small else ENUMERATED_IF_LARGE):
+            moves.append(lambda _: self._every)
+        elif by_pairs:
+            moves.append(self._changing_two)
+        label = f"What {self.transco.name} withholds"
+        search = LocalSearch(self._profit, self._is_safe, moves, _MAX_OPTIONS, label)
+        like_last = self._like(last)
+        if self.in_full:
+            return self._offered(search.decided([self.nothing, like_last]))
+        return self._offered(
+            search.screened([self.nothing, like_last] if by_pairs else [like_last])
         )
 
-    def grid(self, stage: int, built: Built, in_full: bool) -> Grid:
-        """A stage's grid with these candidates, as it would be offered."""
-        registered, hours = self.horizon.grid(stage, built), self.horizon.stages[stage]
-        while self._responds:
-            stress_hours, offered = len(hours.stress_hours), self._replayed(stage, built)
-            if not in_full or hours.is_safe(offered, registered, in_full):
-                return offered
-            if len(hours.stress_hours) == stress_hours:  # screening can learn nothing from it
-                break
-        return registered
+    def _like(self, last: Withheld) -> Shares:
+        """The last choice, eased one corridor at a time for as long as it would now shed load."""
+        share = {line: held for line, held in last if held in self.shares}
+        chosen = tuple(max(share.get(line, 0.0) for line in lines) for lines in self.corridors)
+        while not (self._is_safe(chosen, False) and self._is_safe(chosen, self.in_full)):
+            eased = [
+                _with(chosen, at, less)
+                for at, held in enumerate(chosen)
+                for less in self.shares
+                if less < held
+            ]
+            if safe := [option for option in eased if self._is_safe(option, False)]:
+                chosen = max(safe, key=lambda option: self._profit(option, False))
+            else:
+                chosen = min(eased, key=self._forced_mwh)
+        return chosen
 
-    def _usual(self, stage: int) -> Grid:
-        return self._remembered(self._play_committed, stage, ())
+    def _forced_mwh(self, chosen: Shares) -> float:
+        return round(self.forecast.stage.screened_forced_mwh(self._offered(chosen)), 3)
 
-    def _replayed(self, stage: int, built: Built) -> Grid:
-        return self._remembered(self._play_again, stage, built)
+    def _offered(self, chosen: Shares) -> Grid:
+        held = zip(self.corridors, chosen, strict=True)
+        own = [(line, share) for lines, share in held if share for line in lines]
+        return replace(self.grid, withheld=tuple(sorted([*self.grid.withheld, *own])))
 
-    def _remembered(self, find: Callable[[int, Built], Grid], stage: int, built: Built) -> Grid:
-        """An answer stands until a new stress hour shows it to be unsafe."""
-        hours, key = self.horizon.stages[stage], (find.__name__, stage, built)
-        grid, stress_hours = self._known.get(key, (None, 0))
-        if grid is None or (
-            stress_hours < len(hours.stress_hours)
-            and not hours.is_safe(grid, replace(grid, withheld=()), False)
-        ):
-            grid = find(stage, built)
-        self._known[key] = grid, len(hours.stress_hours)
-        return grid
+    def _profit(self, chosen: Shares, in_full: bool) -> float:
+        position = self.transco.position_on(self._offered(chosen), self.forecast.on(in_full))
+        effort = self.effort * sum(1 + share for share in chosen if share)
+        return self.transco.expected_profit(position) - effort
 
-    def _play_committed(self, stage: int, _: Built) -> Grid:
-        """On a large system, the first year's withholding lasts for as long as it is safe."""
-        hours = self.horizon.stages[stage]
-        if stage and not self.horizon.is_small:
-            grid = replace(hours.grid, withheld=self._usual(0).withheld)
-            if hours.is_safe(grid, hours.grid, False):
-                return grid
-        return self._played(stage, hours.grid, None)
+    def _is_safe(self, chosen: Shares, in_full: bool) -> bool:
+        return self.forecast.stage.is_safe(self._offered(chosen), self.grid, in_full)
 
-    def _play_again(self, stage: int, built: Built) -> Grid:
-        registered = self.horizon.grid(stage, built)
-        touched = self._touched(registered, built)
-        kept = tuple(w for w in self._usual(stage).withheld if w[0] not in touched)
-        grid = replace(registered, withheld=kept)
-        if self.horizon.stages[stage].is_safe(grid, registered, False):
-            return self._played(stage, grid, touched)
-        return self._played(stage, registered, None)
+    def _changing_one(self, at: int, chosen: Shares) -> list[Shares]:
+        if self.in_full:  # a share may bind in the whole year, and yet in no screening hour
+            return [_with(chosen, at, share) for share in self.shares]
+        released = _with(chosen, at, 0.0)
+        return [released, *self._tighter(released, at)]
 
-    def _touched(self, grid: Grid, built: Built) -> set[str]:
-        """The lines in the projects' corridors; and all its own, if it has few."""
-        lines, bus = grid.network.lines, grid.network.buses.row
-        is_touched = lines.owner == self.transco.name
-        ends = np.sort([lines.from_bus[is_touched], lines.to_bus[is_touched]], axis=0)
-        if len(np.unique(ends[0] * len(bus) + ends[1])) > _FEW_CORRIDORS:
-            is_touched[:] = False
-        for candidate in (self.horizon.candidates[at] for at in set(built)):
-            is_touched |= lines.joining(bus[candidate.from_bus], bus[candidate.to_bus])
-        return set(lines.name[is_touched])
+    def _changing_two(self, chosen: Shares) -> Iterator[Shares]:
+        for one, other in combinations(range(len(chosen)), 2):
+            released = _with(_with(chosen, one, 0.0), other, 0.0)
+            yield from self._all_tighter(released, [one, other])
 
-    def _played(self, stage: int, grid: Grid, among: set[str] | None) -> Grid:
-        hours, lines = self.horizon.stages[stage], grid.network.lines
-        forecast = YearForecast(self.horizon.planning.year, hours, hours.screen, hours.grid)
-        owners = set(lines.owner) if among is None else {lines.owner[lines.row[n]] for n in among}
-        players = [t for t in self.transco.in_turn if t.name in owners]
-        return withholding_equilibrium(
-            players, grid, lambda each, rest: best_withholding(each, rest, forecast, False, among)
-        )[0]
+    @cached_property
+    def _every(self) -> list[Shares]:
+        return self._all_tighter(self.nothing, range(len(self.corridors)))
+
+    def _all_tighter(self, start: Shares, corridors: Sequence[int]) -> list[Shares]:
+        """A way to reach each dispatch that withholding more of these corridors can cause.
+
+        Two choices differ in dispatch only if the tighter has a limit that the looser's flows
+        break. So it is enough to tighten such limits, one at a time.
+        """
+        found, seen = [start], {start}
+        for chosen in found:
+            if self._is_safe(chosen, False):
+                new = [o for at in corridors for o in self._tighter(chosen, at) if o not in seen]
+                found += new
+                seen.update(new)
+        return found
+
+    def _tighter(self, chosen: Shares, at: int) -> list[Shares]:
+        """The ways to withhold more of one corridor that would bind in a screening hour."""
+        outcome = self.forecast.stage.screen(self._offered(chosen))
+        spare = spare_share(outcome, self.corridors[at])  # of the limit as it is offered
+        unused = 1 - (1 - chosen[at]) * (1 - spare)
+        binding = [share for share in self.shares if share > chosen[at] and share >= unused]
+        return [_with(chosen, at, share) for share in binding]
+
+
+def _with(chosen: Shares, at: int, share: float) -> Shares:
+    return (*chosen[:at], share, *chosen[at + 1 :])

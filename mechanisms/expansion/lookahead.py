@@ -16,6 +16,8 @@ from mechanisms.network.components import Network
 from mechanisms.network.lodf import INTACT
 
 _HELD_CELLS = 4_000_000  # hours times lines, over the outcomes whose hourly results are kept
+# A search that is this short, on a network this small, ends before Numba would have loaded.
+_FEW_CLEARINGS, _FEW_BUSES = 50, 50
 
 
 def representative_hours(net_demand_mw: Floats, count: int) -> tuple[Ints, Floats]:
@@ -33,6 +35,7 @@ class _LastClearing:
     in_service: bytes = b""
     orders: Orders | None = None
     engine: Engine | None = None
+    count: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,9 @@ class LookAhead:
 
     def clear(self, network: Network, orders: Orders) -> Cleared:
         """The market in these hours."""
-        if not self.is_searched:
+        self._last.count += 1
+        is_brief = self._last.count <= _FEW_CLEARINGS and len(network.buses) < _FEW_BUSES
+        if is_brief or not self.is_searched:
             return create_engine(network, self.rules).clear(orders)
         self._last.engine = search_engine(network, self.rules, self._last.engine)
         return self._last.engine.clear(orders)

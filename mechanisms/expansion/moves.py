@@ -154,7 +154,7 @@ def best_for_welfare(horizon: Horizon, starts: Sequence[Schedule] = ()) -> Sched
 def cut_short(sought: str, planning: Planning) -> str:
     """The note on a search that reached its limit."""
     return (
-        f"The search for {sought} stopped at expansion.search_limit, "
+        f"WARNING: the search for {sought} stopped at expansion.search_limit, "
         f"{planning.rules.search_limit:,} sets of projects, and a better set may exist."
     )
 

@@ -58,8 +58,8 @@ def optimal(planning: Planning) -> list[Candidate]:
 def unproven(sought: str, optimum: Optimum) -> str:
     """The note on a search that stopped before its proof."""
     return (
-        f"The optimal {sought} is not proven: its search stopped with a gap of {optimum.gap:.2%}, "
-        f"so another could gain up to {optimum.shortfall:,.0f} more. "
+        f"WARNING: the optimal {sought} is not proven: its search stopped with a gap of "
+        f"{optimum.gap:.2%}, so another could gain up to {optimum.shortfall:,.0f} more. "
         "A higher expansion.max_nodes may narrow the gap."
     )
 

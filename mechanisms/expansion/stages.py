@@ -98,6 +98,11 @@ class Stage:
             return True
         return is_safe(self._stress(option), self._stress(usual))
 
+    def screened_forced_mwh(self, grid: Grid) -> float:
+        """The load shedding and over-generation in the hours that screening tries."""
+        in_stress = self._stress(grid).forced_mwh if self.stress_hours else 0.0
+        return self.screen(grid).forced_mwh + in_stress
+
     @cached_property
     def _stress(self) -> Outcomes:
         hours, chosen = self.full.lookahead, np.array(self.stress_hours)

@@ -10,7 +10,6 @@ from mechanisms.market.results import Engine
 from mechanisms.network.components import Network
 
 __all__ = ["Engine", "create_engine", "search_engine"]
-_MIN_SEARCH_BUSES = 50  # a search on fewer ends before Numba would have compiled its kernels
 
 
 def create_engine(
@@ -57,8 +56,6 @@ def search_engine(network: Network, rules: MarketRules, last: Engine | None) -> 
         The engine for the search's last network, which must not be used again. The new one starts
         from its congested lines, and from all its rows if only limits differ.
     """
-    if len(network.buses) < _MIN_SEARCH_BUSES:
-        return create_engine(network, rules)
     if isinstance(last, ParametricEngine) and last.rules == rules and last.change_limits(network):
         return last
     engine = create_engine(network, rules, compiled=True)

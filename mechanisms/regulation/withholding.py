@@ -4,6 +4,22 @@ import numpy as np
 
 from mechanisms.arrays import ratio
 from mechanisms.expansion.lookahead import Outcome
+from mechanisms.expansion.projects import Withheld
+from mechanisms.network.components import Lines
+
+_FEW_CORRIDORS = 8
+
+
+def has_few_corridors(lines: Lines, owner: str) -> bool:
+    """Whether an owner has so few corridors that it can weigh withholding in all of them."""
+    is_own = lines.owner == owner
+    ends = zip(lines.from_bus[is_own].tolist(), lines.to_bus[is_own].tolist(), strict=True)
+    corridors = set[frozenset[int]]()
+    for buses in ends:
+        corridors.add(frozenset(buses))
+        if len(corridors) > _FEW_CORRIDORS:
+            return False
+    return True
 
 
 def tight_corridors(outcome: Outcome, owner: str, min_loading: float) -> list[tuple[str, ...]]:
@@ -22,6 +38,15 @@ def tight_corridors(outcome: Outcome, owner: str, min_loading: float) -> list[tu
     )
     merit = tight[np.lexsort(keys)]
     corridors = (tuple(lines.name[is_own & lines.beside(k)]) for k in merit)
+    return list(dict.fromkeys(corridors))
+
+
+def withheld_corridors(lines: Lines, owner: str, withheld: Withheld) -> list[tuple[str, ...]]:
+    """An owner's corridors in which some capacity was withheld, as their lines; smallest first."""
+    is_own = (lines.owner == owner) & lines.in_service & np.isfinite(lines.limit_mw)
+    rows = [lines.row[line] for line, _ in withheld if line in lines.row]
+    rows.sort(key=lambda k: (lines.limit_mw[k], lines.reactance[k]))
+    corridors = (tuple(lines.name[is_own & lines.beside(k)]) for k in rows if is_own[k])
     return list(dict.fromkeys(corridors))
 
 

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mechanisms.market import engine as engines
 from mechanisms.market.engine import create_engine, search_engine
 from mechanisms.market.offers import CostSegments
 from mechanisms.market.results import objective
@@ -15,13 +14,6 @@ from mechanisms.settlement.checks import check_physics
 from tests.market.test_against_reference import LIMITS, random_market
 from tests.market.test_formulation import with_options
 from tests.networks import build, seeds
-
-
-@pytest.fixture(autouse=True, scope="module")
-def small_networks_too():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(engines, "_MIN_SEARCH_BUSES", 0)
-        yield
 
 
 def with_limits(network, limit_mw):
