@@ -1,5 +1,6 @@
 """Array types and the few array operations that every mechanism needs."""
 
+import re
 from functools import lru_cache
 
 import numpy as np
@@ -17,6 +18,11 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     """Divide elementwise, giving zero where the denominator is zero."""
     out = np.zeros(np.broadcast(numerator, denominator).shape)
     return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))
+
+
+def in_natural_order(name: str) -> tuple[str, str]:
+    """A key for sorting names, by which "zone 2" comes before "zone 10"."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name), name
 
 
 class Grouping:

@@ -9,6 +9,7 @@ from market_sim.reporting.parts import Chart, Listing, ReportSection
 from market_sim.result import Result
 from market_sim.tariff_comparison import SIDES, billed_method, compares_methods, method_names
 from market_sim.wording import CENT, Money, percent
+from mechanisms.arrays import in_natural_order
 
 MAX_GROUPS, MAX_USERS = 30, 6  # rows of a grid; users at each end of a ranking
 
@@ -51,8 +52,8 @@ def _by_group(
         names = users.side + "s, " + ("zone " + group).where(group != "", "no zone")
     sums, size = change.groupby(names).sum(), paid.groupby(names).sum().abs()
     kept = size[size > CENT].nlargest(MAX_GROUPS).index
-    order = users.side.map(SIDES.index).groupby(names).min()[kept].sort_index()
-    shown = order.sort_values(kind="stable").index
+    order = users.side.map(SIDES.index).groupby(names).min()
+    shown = sorted(kept, key=lambda name: (order[name], in_natural_order(name)))
     caption = (
         f"The change in each group's charges over the run, against '{billed}'. Red pays more, and "
         "blue pays less."

@@ -10,6 +10,7 @@ import pytest
 import market_sim
 from market_sim.api import explaining
 from market_sim.findings import findings
+from market_sim.reporting.incidence import _by_group
 from market_sim.wording import Money, percent
 from tests.browser import chromium
 from tests.reporting.pages import opened
@@ -197,3 +198,12 @@ def test_the_report_of_2000_buses_works_on_a_laptop_and_a_phone(browser, tmp_pat
             assert drawn_rates(page)["nodal"] == pytest.approx(list(rates), rel=1e-3)
             cause = {1: "entry of Farm", 2: "entry of Centre"}[np.abs(np.diff(rates)).argmax() + 1]
             assert cause in page.inner_text(".causes")
+
+
+def test_zones_are_shown_in_the_order_of_their_numbers():
+    users = pd.DataFrame({"side": "load", "zone": ["10", "2", "1"]}, index=["a", "b", "c"])
+    paid = pd.Series([30.0, 20.0, 10.0], users.index)
+    chart = _by_group(
+        "zone", paid, pd.DataFrame({"nodal": [3.0, -1.0, -2.0]}, users.index), users, "x"
+    )
+    assert chart.figure.data[0].z[:, 0].tolist() == pytest.approx([-20, -5, 10])

@@ -1,11 +1,10 @@
 """From nodes to zones: which zone each bus is in, and each zone's weighted mean."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints, Names, ratio
+from mechanisms.arrays import Floats, Ints, Names, in_natural_order, ratio
 from mechanisms.network.components import Buses
 from mechanisms.solvers.tolerances import NEGLIGIBLE_MW
 
@@ -47,10 +46,6 @@ def zoning(buses: Buses, column: str) -> Zoning:
             f"{is_blank.sum():,} of {len(buses):,} buses have no {column}, so tnuos makes a zone "
             "of those in each area."
         )
-    position = {name: at for at, name in enumerate(sorted(set(labels), key=_in_natural_order))}
+    position = {name: at for at, name in enumerate(sorted(set(labels), key=in_natural_order))}
     of_bus = np.array([position[label] for label in labels], dtype=np.intp)
     return Zoning(np.array(list(position), dtype=object), of_bus, tuple(notes))
-
-
-def _in_natural_order(name: str) -> tuple[str, str]:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name), name
