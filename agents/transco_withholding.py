@@ -8,7 +8,7 @@ from itertools import combinations
 from agents.transco import Transco, YearForecast
 from mechanisms.expansion.moves import ENUMERATED, ENUMERATED_IF_LARGE
 from mechanisms.expansion.projects import Grid, Withheld
-from mechanisms.expansion.search import LocalSearch
+from mechanisms.expansion.search import LocalSearch, beats
 from mechanisms.expansion.stages import SMALL_SYSTEM
 from mechanisms.regulation.withholding import (
     has_few_corridors,
@@ -77,22 +77,30 @@ class _WithholdingSearch:
 
     def best(self, last: Withheld, by_pairs: bool) -> Grid:
         """Corridors in series or in a loop interact, so changing one at a time is not enough."""
-        count = len(self.corridors)
-        moves: list[Callable[[Shares], Iterable[Shares]]]
-        moves = [partial(self._changing_one, at) for at in range(count)]
+        every = range(len(self.corridors))
         is_small = len(self.grid.base.lines) <= SMALL_SYSTEM
-        if len(self.shares) ** count <= (ENUMERATED if is_small else ENUMERATED_IF_LARGE):
+        is_few = len(self.shares) ** len(every) <= (ENUMERATED if is_small else ENUMERATED_IF_LARGE)
+        moves: list[Callable[[Shares], Iterable[Shares]]]
+        moves = [partial(self._changing_one, at) for at in every]
+        if is_few:
             moves.append(lambda _: self._every)
         elif by_pairs:
             moves.append(self._changing_two)
         label = f"What {self.transco.name} withholds"
         search = LocalSearch(self._profit, self._is_safe, moves, _MAX_OPTIONS, label)
-        like_last = self._like(last)
-        if self.in_full:
-            return self._offered(search.decided([self.nothing, like_last]))
-        return self._offered(
-            search.screened([self.nothing, like_last] if by_pairs else [like_last])
-        )
+        starts = [self.nothing, self._like(last)]
+        if not self.in_full:
+            return self._offered(search.screened(starts if by_pairs else starts[1:]))
+        best = search.decided(starts)
+        return self._offered(self._best_of_all(best) if is_few and any(best) else best)
+
+    def _best_of_all(self, best: Shares) -> Shares:
+        """Choices that tie on the screening hours may differ on the whole year."""
+        most = self._profit(best, True)
+        for option in self._all_tighter(self.nothing, range(len(best)), in_full=True):
+            if beats(profit := self._profit(option, True), most):
+                best, most = option, profit
+        return best
 
     def _like(self, last: Withheld) -> Shares:
         """The last choice, eased one corridor at a time for as long as it would now shed load."""
@@ -140,25 +148,28 @@ class _WithholdingSearch:
 
     @cached_property
     def _every(self) -> list[Shares]:
-        return self._all_tighter(self.nothing, range(len(self.corridors)))
+        return list(self._all_tighter(self.nothing, range(len(self.corridors))))
 
-    def _all_tighter(self, start: Shares, corridors: Sequence[int]) -> list[Shares]:
-        """A way to reach each dispatch that withholding more of these corridors can cause.
+    def _all_tighter(
+        self, start: Shares, corridors: Sequence[int], in_full: bool = False
+    ) -> Iterator[Shares]:
+        """A safe way to reach each dispatch that withholding more of these corridors can cause.
 
         Two choices differ in dispatch only if the tighter has a limit that the looser's flows
         break. So it is enough to tighten such limits, one at a time.
         """
         found, seen = [start], {start}
         for chosen in found:
-            if self._is_safe(chosen, False):
-                new = [o for at in corridors for o in self._tighter(chosen, at) if o not in seen]
+            if self._is_safe(chosen, in_full):
+                yield chosen
+                tighter = (each for at in corridors for each in self._tighter(chosen, at, in_full))
+                new = [option for option in tighter if option not in seen]
                 found += new
                 seen.update(new)
-        return found
 
-    def _tighter(self, chosen: Shares, at: int) -> list[Shares]:
-        """The ways to withhold more of one corridor that would bind in a screening hour."""
-        outcome = self.forecast.stage.screen(self._offered(chosen))
+    def _tighter(self, chosen: Shares, at: int, in_full: bool = False) -> list[Shares]:
+        """The ways to withhold more of one corridor that would bind in some hour."""
+        outcome = self.forecast.stage.hours(in_full)(self._offered(chosen))
         spare = spare_share(outcome, self.corridors[at])  # of the limit as it is offered
         unused = 1 - (1 - chosen[at]) * (1 - spare)
         binding = [share for share in self.shares if share > chosen[at] and share >= unused]

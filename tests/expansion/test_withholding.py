@@ -124,3 +124,12 @@ def test_a_run_warns_where_the_search_may_fall_far_short(case, is_warned, tmp_pa
     assert run.transcos.withheld_mw[0] > 0
     warnings = [note for note in run.notes if note.startswith("WARNING")]
     assert any("expansion.shortlist" in note for note in warnings) == is_warned
+
+
+@slow
+@pytest.mark.parametrize("hours", [3, 24])
+def test_the_whole_year_decides_among_few_choices(hours):
+    keys = {"demand.profile": "synthetic", "demand.scale": 1.0, "expansion.hours": hours}
+    transco, grid, forecast = review("remote-wind", keys | {"transcos.withholding": [0.1, 0.25]})
+    offered = forecast.outcome(best_withholding(transco, grid, forecast, in_full=True))
+    assert offered.line_rent.sum() == pytest.approx(most_rent(forecast.outcome, grid, [0.1, 0.25]))
