@@ -31,6 +31,7 @@ def late_price(run):
 @pytest.mark.parametrize(
     ("strategy", "draws"), [("roth-erev", [1, 2, 3]), ("best-response", [1, 2])]
 )
+@pytest.mark.slow
 def test_a_learner_in_a_load_pocket_prices_above_cost_and_many_rivals_do_not(
     strategy, draws, tmp_path
 ):

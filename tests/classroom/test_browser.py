@@ -65,6 +65,7 @@ def fits(page):
     return page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.slow
 def test_a_class_plays_three_rounds(visit, tmp_path):
     with served(load_lesson("market-power", {"game.rotate": False})) as game:
         console, projector = (

@@ -176,7 +176,13 @@ def test_users_names_stay_text_on_screen_and_in_exports(tmp_path):
     )  # not over the first
 
 
-@pytest.mark.parametrize("name", market_sim.list_bundled().name)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow) if name == "transco-regimes" else name
+        for name in market_sim.list_bundled().name
+    ],
+)
 def test_a_copy_of_anything_bundled_is_valid(name, tmp_path):
     assert name in command("list").out
     made = command("new", name, tmp_path / "mine")

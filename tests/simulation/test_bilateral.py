@@ -86,6 +86,7 @@ def test_a_seller_without_a_generator_is_refused(tmp_path):
         market_sim.run("pjm5", tmp_path / "out", {"bilateral.transactions": tmp_path / "t.csv"})
 
 
+@pytest.mark.slow
 def test_the_bundled_auction_is_used_and_expansion_eases_it(tmp_path):
     keys = {"years": 2, "expansion.lead_years": 1, "results.hourly": False}
     run = market_sim.run("ieee57-bilateral", tmp_path, keys)

@@ -189,6 +189,7 @@ def test_rts_gmlc_has_its_battery_when_asked():
     )
 
 
+@pytest.mark.slow
 def test_the_ledger_closes_with_everything_on(tmp_path):
     keys = {
         "market.losses": True,

@@ -49,6 +49,7 @@ def unbroken(scenario):
     return run
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bits(scenario, unbroken, tmp_path):
     out = tmp_path / "out"
     command = [sys.executable, "-m", "market_sim", "run", scenario, "--out", out]

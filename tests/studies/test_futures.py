@@ -165,6 +165,7 @@ def test_two_real_workers_give_the_same_results(home, tmp_path):
     assert_same_results(one, two)
 
 
+@pytest.mark.slow
 def test_the_search_box_shows_a_users_range_under_the_chosen_method(study):
     ranges = study.tariff_ranges.query("policy == 'minmax, growth 0.0' and method == 'minmax'")
     with chromium() as browser, opened(browser, market_sim.report(study.summary["out"])) as page:

@@ -189,6 +189,7 @@ def test_an_encoding_that_was_assumed_is_noted(local):
     assert any("study.toml" in note for note in local.result.notes)
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_results_though_one_is_killed(
     local, scheduler, address, start_worker, tmp_path
 ):
@@ -273,6 +274,7 @@ def test_a_study_exports_tidy_tables(local, tmp_path):
     assert list(pd.read_csv(tmp_path / "csv/years.csv").columns[:3]) == ["policy", "seed", "year"]
 
 
+@pytest.mark.slow
 def test_the_page_shows_policies_side_by_side_with_intervals(local):
     with chromium() as browser, opened(browser, market_sim.report(local.out)) as page:
         assert page.locator("#price .ytick").all_text_contents() == ["base", DEARER, "broken"]
