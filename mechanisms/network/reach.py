@@ -1,11 +1,20 @@
 """Proportional sharing, compiled, that follows each bus's output only as far as it reaches.
 
 On a large network that is a small part of the buses, and much the same part from hour to hour.
-So a block of hours is traced together, and each step along a branch is one short vector operation.
-A sparse triangular solve would have to be set up for every hour, and would visit every bus.
+So a block of hours is traced together, and each step along an arc is one short vector operation.
+A library's sparse solver would have to be set up for every hour, and would visit every bus.
+
+Flows reverse within a block, so no order of the buses is upstream first in all of its hours.
+Gaussian elimination adds arcs that bypass the buses numbered below both of their ends. Then one
+sweep up the numbers and one down are exact, whichever way the flows run, and round loops too.
 """
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.solvers.compiled import kernel
@@ -14,23 +23,86 @@ from mechanisms.solvers.compiled import kernel
 Groups = tuple[Ints, Ints]
 
 
+class EliminationArcs(NamedTuple):
+    """Every arc that elimination can use, sorted by its tail and then by its head."""
+
+    number: Ints  # (buses,): each bus's place in the order of elimination; the rest go by this
+    first: Ints  # (buses + 1,): where each bus's arcs start
+    own: Ints  # (buses,): its arc to itself, which parts those down from those up
+    head: Ints  # (arcs,)
+
+    def between(self, from_bus: Ints, to_bus: Ints) -> Ints:
+        """The arc from each bus to a neighbour."""
+        buses = len(self.number)
+        tail = np.repeat(np.arange(buses), np.diff(self.first))
+        wanted = self.number[from_bus] * buses + self.number[to_bus]
+        return np.searchsorted(tail * buses + self.head, wanted)
+
+
+def elimination_arcs(from_bus: Ints, to_bus: Ints, buses: int) -> EliminationArcs:
+    """The arcs for a network with these branches, in an order of buses that keeps them few."""
+    return _elimination_arcs(np.array([from_bus, to_bus], dtype=np.intp).tobytes(), buses)
+
+
+@lru_cache(maxsize=2)
+def _elimination_arcs(branch_ends: bytes, buses: int) -> EliminationArcs:
+    ends, shape = np.frombuffer(branch_ends, np.intp).reshape(2, -1), (buses, buses)
+    joined = sparse.csc_array((np.ones(ends.size), (ends.ravel(), ends[::-1].ravel())), shape)
+    regular = sparse.csc_array(sparse.diags_array(joined.sum(axis=0) + 1) - joined)
+    # SciPy gives its minimum-degree order only with a factorisation.
+    factors = splu(regular, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    number = factors.perm_c.astype(np.intp)
+    above = [set[int]() for _ in range(buses)]
+    for low, high in np.sort(number[ends], axis=0).T.tolist():
+        if low != high:
+            above[low].add(high)
+    for others in filter(None, above):  # eliminating a bus joins those above it to each other
+        above[min(others)] |= others - {min(others)}
+    pairs = np.array([(bus, other) for bus in range(buses) for other in (bus, *above[bus])])
+    tail, head = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0).T.copy()
+    return EliminationArcs(
+        number, tail.searchsorted(np.arange(buses + 1)), np.flatnonzero(tail == head), head
+    )
+
+
+@kernel
+def eliminate(arcs: EliminationArcs, share: Floats, leak: float) -> None:
+    """Turn each arc's share of the power that passes its head, (arcs, hours), into LU factors.
+
+    A bus's own arc ends with the number of times that power passes it, which is 1 without a loop.
+    The `leak` keeps that finite where a loop circulates with no source at all.
+    """
+    _, first, own, head = arcs
+    hours, arc_to = share.shape[1], np.zeros(len(own), np.intp)
+    for bus in range(len(own)):
+        for arc in range(first[bus], first[bus + 1]):
+            arc_to[head[arc]] = arc
+        for down in range(first[bus], own[bus]):
+            bypassed = head[down]
+            for hour in range(hours):
+                share[down, hour] *= share[own[bypassed], hour]
+            for up in range(own[bypassed] + 1, first[bypassed + 1]):
+                bypass = arc_to[head[up]]
+                for hour in range(hours):
+                    share[bypass, hour] += share[down, hour] * share[up, hour]
+        for hour in range(hours):
+            share[own[bus], hour] = 1 / max(1 - share[own[bus], hour], leak)
+
+
 @kernel
 def add_deliveries(
-    order: Ints,
-    arcs: tuple[Groups, Ints, Floats],
+    arcs: EliminationArcs,
+    share: Floats,
     sources: tuple[Groups, Floats, Floats],
     sinks: tuple[Groups, Floats, Floats],
     totals: Floats,
 ) -> None:
-    """Add a block of hours, in none of which the flows circulate, to `totals`.
+    """Add a block of hours to `totals`.
 
     Parameters
     ----------
-    order
-        The buses. It is quickest if each usually comes after those that feed it.
-    arcs
-        Those that leave each bus, the bus at the head of each, and its share of the power that
-        passes that bus: (arcs, hours).
+    arcs, share
+        As `eliminate` leaves them.
     sources
         Those at each bus, each one's share of the power that passes its bus, and its price.
     sinks
@@ -40,19 +112,19 @@ def add_deliveries(
     """
     (first_source, source_at), own_share, cost = sources
     (first_sink, sink_at), taken_mw, worth = sinks
-    buses, hours = len(order), own_share.shape[1]
-    mix, arriving = np.zeros((buses, hours)), np.zeros((buses, hours))
-    is_reached = np.zeros(buses, np.bool_)
+    buses, hours = len(arcs.own), share.shape[1]
+    mix, is_reached = np.zeros((buses, hours)), np.zeros(buses, np.bool_)
+    is_used = share.sum(axis=1) > 0
     for origin in range(buses):
         local = source_at[first_source[origin] : first_source[origin + 1]]
         running = [source for source in local if own_share[source].any()]
         for source in running:
             for hour in range(hours):
                 if own_share[source, hour] > 0:
-                    arriving[origin, hour] = 1.0
+                    mix[origin, hour] = 1.0
         if not running:
             continue
-        _spread(origin, order, arcs, arriving, mix, is_reached)
+        _spread(origin, arcs, share, is_used, mix, is_reached)
         for bus in range(buses):
             if not is_reached[bus]:
                 continue
@@ -74,69 +146,33 @@ def add_deliveries(
 @kernel
 def _spread(
     origin: int,
-    order: Ints,
-    arcs: tuple[Groups, Ints, Floats],
-    arriving: Floats,
+    arcs: EliminationArcs,
+    share: Floats,
+    is_used: Bools,
     mix: Floats,
     is_reached: Bools,
 ) -> None:
-    """Pass on all that is `arriving`, and add it to the `mix` of each bus that it passes.
-
-    One sweep is enough where the flows follow the `order`. Every other sweep runs backwards, so
-    that it follows a whole chain of reversed flows at once.
-    """
-    (first_arc, arc_at), head, arc_share = arcs
-    hours = mix.shape[1]
-    passing, is_waiting = np.zeros(hours), np.zeros(len(order), np.bool_)
-    is_waiting[origin], waiting, is_downstream = True, 1, False
-    while waiting:
-        is_downstream = not is_downstream
-        for place in range(len(order)):
-            bus = order[place if is_downstream else len(order) - 1 - place]
-            if not is_waiting[bus]:
-                continue
-            is_waiting[bus], is_reached[bus] = False, True
-            waiting -= 1
+    """Pass on the `mix` at the origin, (buses, hours), to every bus that it reaches."""
+    _, first, own, head = arcs
+    buses, hours = mix.shape
+    passing = np.zeros(hours)
+    is_reached[origin] = True
+    for step in range(origin, 2 * buses):
+        is_going_up = step < buses
+        bus = step if is_going_up else 2 * buses - 1 - step
+        if not is_reached[bus]:
+            continue
+        if is_going_up:
             for hour in range(hours):
-                passing[hour], arriving[bus, hour] = arriving[bus, hour], 0.0
-                mix[bus, hour] += passing[hour]
-            for at in range(first_arc[bus], first_arc[bus + 1]):
-                arc, passed = arc_at[at], 0.0
-                fed = head[arc]
+                mix[bus, hour] *= share[own[bus], hour]
+        for hour in range(hours):
+            passing[hour] = mix[bus, hour]
+        start, stop = (own[bus] + 1, first[bus + 1]) if is_going_up else (first[bus], own[bus])
+        for arc in range(start, stop):
+            if is_used[arc]:
+                fed, passed = head[arc], 0.0
                 for hour in range(hours):
-                    share = arc_share[arc, hour] * passing[hour]
-                    arriving[fed, hour] += share
-                    passed += share
-                if passed > 0 and not is_waiting[fed]:
-                    is_waiting[fed] = True
-                    waiting += 1
-
-
-@kernel
-def circulates(ends: Ints, branches_at: Groups, flow_mw: Floats, min_mw: float) -> Bools:
-    """Whether each hour's flows, (hours, branches), run round a loop. `ends` is (2, branches)."""
-    buses = len(branches_at[0]) - 1
-    has_loop, ready = np.zeros(len(flow_mw), np.bool_), np.zeros(buses, np.intp)
-    for hour in range(len(flow_mw)):
-        # Buses are taken away once nothing feeds them. Those on a loop are never ready.
-        flow, feeders = flow_mw[hour], np.zeros(buses, np.intp)
-        for branch in range(len(flow)):
-            feeders[ends[1 if flow[branch] > 0 else 0, branch]] += abs(flow[branch]) > min_mw
-        count, done = 0, 0
-        for bus in range(buses):
-            if not feeders[bus]:
-                ready[count] = bus
-                count += 1
-        while done < count:
-            bus = ready[done]
-            done += 1
-            for at in range(branches_at[0][bus], branches_at[0][bus + 1]):
-                branch = branches_at[1][at]
-                head = ends[1 if flow[branch] > 0 else 0, branch]
-                if abs(flow[branch]) > min_mw and head != bus:
-                    feeders[head] -= 1
-                    if not feeders[head]:
-                        ready[count] = head
-                        count += 1
-        has_loop[hour] = count < buses
-    return has_loop
+                    part = share[arc, hour] * passing[hour]
+                    mix[fed, hour] += part
+                    passed += part
+                is_reached[fed] |= passed > 0

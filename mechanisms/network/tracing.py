@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mechanisms.arrays import Floats, Grouping, Ints, ratio
+from mechanisms.arrays import Bools, Floats, Grouping, Ints, ratio
 from mechanisms.network.components import Network
 
 MIN_TRACED_MW = 1e-9
+_LEAK = 1e-14  # keeps the equations regular when a loop circulates with no source at all
 _MAX_SWEEPS = 12
 _TRACED_CELLS = 1_000_000  # hours times buses times sources, traced at once
 # With more buses times sources than this, a day or more is traced by the compiled method.
@@ -31,9 +32,9 @@ class _Shares(NamedTuple):
     Hours go last, so that each step along an arc is one vector operation.
     """
 
-    order: list[int]  # the buses, each after those that usually feed it
     tail: Ints  # (arcs,)
     head: Ints
+    is_usual: Bools  # whether its branch mostly carries power this way
     of_arc: Floats  # (arcs, hours): its share of the power that passes its head
     of_source: Floats  # (sources, hours): its share of the power that passes its bus
 
@@ -45,11 +46,12 @@ def deliveries(network: Network, flow_mw: Floats, sources: Terminals, sinks: Ter
     `flow_mw` is as for `source_mix`.
     """
     totals = np.zeros((len(sources.bus), len(sinks.bus), 2))
-    cells, left = len(network.buses) * len(sources.bus), _by_direction(flow_mw, sinks.mw)
+    cells, every = len(network.buses) * len(sources.bus), _by_direction(flow_mw, sinks.mw)
     if cells > _MAX_DENSE_CELLS and len(flow_mw) >= 24:
-        left = _add_by_reach(network, flow_mw, sources, sinks, left, totals)
+        _add_by_reach(network, flow_mw, sources, sinks, every, totals)
+        return totals.T
     size = max(1, _TRACED_CELLS // max(1, cells))
-    for hours in (left[start : start + size] for start in range(0, len(left), size)):
+    for hours in (every[start : start + size] for start in range(0, len(every), size)):
         mix = source_mix(network, flow_mw[hours], sources.bus, sources.mw[hours])
         taken, cost = (np.ascontiguousarray(a[hours].T) for a in (sinks.mw, sources.price))
         for row, (bus, worth) in enumerate(zip(sinks.bus, sinks.price[hours].T, strict=True)):
@@ -66,34 +68,34 @@ def _add_by_reach(
     sinks: Terminals,
     hours: Ints,
     totals: Floats,
-) -> Ints:
-    """Add these hours to `totals`. Returns those left out, whose flows circulate without end."""
+) -> None:
+    """Add these hours to `totals`, by the compiled method."""
     from mechanisms.network import reach  # Numba is slow to load
 
-    def by_bus(bus: Ints) -> reach.Groups:
-        members = np.argsort(bus, kind="stable")
-        return np.searchsorted(bus[members], np.arange(len(network.buses) + 1)), members
+    branches, buses = network.branches, len(network.buses)
+    arcs = reach.elimination_arcs(branches.from_bus, branches.to_bus, buses)
 
-    ends = np.array([network.branches.from_bus, network.branches.to_bus])
-    first_end, end_at = by_bus(ends.ravel())
-    branches_at = first_end, end_at % max(1, ends.shape[1])
-    has_loop = reach.circulates(ends, branches_at, flow_mw[hours], MIN_TRACED_MW)
-    sources_at, sinks_at, traced = by_bus(sources.bus), by_bus(sinks.bus), hours[~has_loop]
-    for start in range(0, len(traced), _HOURS_AT_ONCE):
-        block = traced[start : start + _HOURS_AT_ONCE]
+    def by_number(bus: Ints) -> reach.Groups:
+        members = np.argsort(arcs.number[bus], kind="stable")
+        return np.searchsorted(arcs.number[bus[members]], np.arange(buses + 1)), members
+
+    sources_at, sinks_at = by_number(sources.bus), by_number(sinks.bus)
+    for start in range(0, len(hours), _HOURS_AT_ONCE):
+        block = hours[start : start + _HOURS_AT_ONCE]
         shares = _shares(network, flow_mw[block], sources.bus, sources.mw[block])
+        by_arc = Grouping(arcs.between(shares.tail, shares.head), len(arcs.head)).matrix
         arc_share, own_share, cost, taken_mw, worth = map(
             np.ascontiguousarray,
-            (shares.of_arc, shares.of_source, *(a[block].T for a in (sources.price, *sinks[1:]))),
+            (
+                by_arc @ shares.of_arc,
+                shares.of_source,
+                *(hourly[block].T for hourly in (sources.price, sinks.mw, sinks.price)),
+            ),
         )
+        reach.eliminate(arcs, arc_share, _LEAK)
         reach.add_deliveries(
-            np.array(shares.order),
-            (by_bus(shares.tail), shares.head, arc_share),
-            (sources_at, own_share, cost),
-            (sinks_at, taken_mw, worth),
-            totals,
+            arcs, arc_share, (sources_at, own_share, cost), (sinks_at, taken_mw, worth), totals
         )
-    return hours[has_loop]
 
 
 def _by_direction(flow_mw: Floats, taken_mw: Floats) -> Ints:
@@ -110,16 +112,15 @@ def source_mix(network: Network, flow_mw: Floats, source_bus: Ints, source_mw: F
     none negative. Returns (hours, buses, sources). To trace downstream, pass the sinks, and the
     negated flows as they are sent.
     """
-    order, tail, head, arc_share, own_share = _shares(network, flow_mw, source_bus, source_mw)
+    tail, head, is_usual, arc_share, own_share = _shares(network, flow_mw, source_bus, source_mw)
     buses = len(network.buses)
+    order = _upstream_first(tail[is_usual], head[is_usual], buses)
     mix = np.zeros((buses, *own_share.shape))
     for hour in _sweep(mix, order, tail, head, arc_share, source_bus, own_share):
         inflow = sparse.csc_array((arc_share[:, hour], (head, tail)), shape=(buses, buses))
         own = Grouping(source_bus, buses, own_share[:, hour]).matrix.toarray()
-        # The leak keeps the matrix regular when a loop circulates with no source at all.
-        mix[:, :, hour] = splu((1 + 1e-14) * sparse.eye_array(buses, format="csc") - inflow).solve(
-            own
-        )
+        passing = (1 + _LEAK) * sparse.eye_array(buses, format="csc")
+        mix[:, :, hour] = splu(passing - inflow).solve(own)
     return mix.transpose(2, 0, 1)
 
 
@@ -134,9 +135,8 @@ def _shares(network: Network, flow_mw: Floats, source_bus: Ints, source_mw: Floa
     through_mw = (
         Grouping(head, buses).matrix @ arc_mw + Grouping(source_bus, buses).matrix @ source_mw.T
     )
-    order = _upstream_first(tail[is_usual], head[is_usual], buses)
     of_arc, of_source = ratio(arc_mw, through_mw[head]), ratio(source_mw.T, through_mw[source_bus])
-    return _Shares(order, tail, head, of_arc, of_source)
+    return _Shares(tail, head, is_usual, of_arc, of_source)
 
 
 def _upstream_first(tail: Ints, head: Ints, buses: int) -> list[int]:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mechanisms.network import lodf, ptdf, tracing
 from mechanisms.settlement import surplus
-from tests.networks import random_network, seeds, with_columns, with_random_links
+from tests.networks import build, random_network, seeds, with_columns, with_random_links
 
 FEW = settings(max_examples=settings().max_examples // 3)
 
@@ -73,3 +73,38 @@ def test_tracing_by_reach_and_in_parts_gives_the_same_exchanges(seed, has_links)
             totals.add(*(values[hours] for values in hourly))
     for name, found in vars(totals.exchanges()).items():
         assert found == pytest.approx(getattr(expected, name), abs=1e-7)
+
+
+def compiled_deliveries(network, flow_mw, sources, sinks):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracing, "_MAX_DENSE_CELLS", 0)
+        return tracing.deliveries(network, flow_mw, sources, sinks)
+
+
+@FEW
+@given(seeds)
+def test_compiled_tracing_solves_the_sharing_equations_whichever_way_flows_run(seed):
+    network, rng = random_network(seed, buses=20, islands=1 + seed % 2), np.random.default_rng(seed)
+    lines, bus = network.lines, np.arange(20)
+    flow_mw = rng.normal(0, 30, (24, len(lines)))  # no angles drive these, so they form loops
+    sources, sinks = (tracing.Terminals(bus, *rng.uniform(1, 9, (2, 24, 20))) for _ in range(2))
+    expected = np.zeros((2, 20, 20))
+    for hour, flow in enumerate(flow_mw):
+        inflow_mw = np.zeros((20, 20))
+        np.add.at(inflow_mw, (lines.to_bus, lines.from_bus), flow.clip(min=0))
+        np.add.at(inflow_mw, (lines.from_bus, lines.to_bus), -flow.clip(max=0))
+        passing_mw = inflow_mw.sum(axis=1) + sources.mw[hour]
+        mix = np.linalg.solve(np.diag(passing_mw) - inflow_mw, np.diag(sources.mw[hour]))
+        mw = mix * sinks.mw[hour, :, None]
+        expected += mw, mw * (sinks.price[hour, :, None] - sources.price[hour])
+    found = compiled_deliveries(network, flow_mw, sources, sinks)
+    assert found == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("ends", [[], [(1, 2), (2, 3), (3, 1)]], ids=["no line", "a loop"])
+def test_compiled_tracing_ignores_buses_that_no_source_feeds(ends):
+    network = build([(*pair, 0.1, 99) for pair in ends], [(4, 9, 1)], [(4, 5)])
+    ones = np.ones((24, 1))
+    source, sink = (tracing.Terminals(np.array([3]), 5 * ones, lmp * ones) for lmp in (1, 3))
+    found = compiled_deliveries(network, np.full((24, len(ends)), 7.0), source, sink)
+    assert found.ravel().tolist() == [24 * 5, 24 * 5 * 2]
