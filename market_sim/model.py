@@ -8,6 +8,7 @@ from typing import Any, Self
 import mesa
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from agents.markets import Markets
 from agents.storage import usual_storage
@@ -47,6 +48,8 @@ from scenarios.tariffs_only import can_invest, clears_forecasts
 from scenarios.year_hours import YearHours
 
 METERED_CELLS = 100_000  # hours times buses that wait to be metered together
+# BLAS threads gain nothing on matrices this small, and models side by side fight for the cores.
+_one_thread = partial(ThreadpoolController().limit, limits=1, user_api="blas")
 
 
 class Model(mesa.Model):
@@ -54,7 +57,8 @@ class Model(mesa.Model):
 
     A year's first step begins with the tariff review. A month's last step ends with the bills, and
     a year's last with the ISO's plan and the investment decisions. Nothing is written to disk.
-    With ``simulate = "tariffs"`` a step is a whole year, and there are no trading agents.
+    With ``simulate = "tariffs"`` a step is a whole year, and there are no trading agents. A step's
+    linear algebra runs on one thread, as in `run`.
 
     Parameters
     ----------
@@ -128,10 +132,11 @@ class Model(mesa.Model):
         """
         if (day := self._next) is None:
             raise InputError("every day has been simulated; set more years, or stop at `running`")
-        if self._has_market:
-            self._market_day(day)
-        else:
-            self._tariff_year(day.date.year)
+        with _one_thread():
+            if self._has_market:
+                self._market_day(day)
+            else:
+                self._tariff_year(day.date.year)
         self.date, self._next = day.date, next(self._dates, None)
         self.running = self._next is not None
         if self._collector:
@@ -156,7 +161,8 @@ class Model(mesa.Model):
         if (day := self._next) is None:
             opening = self._last_day.opening
         else:
-            self._begin(day)
+            with _one_thread():
+                self._begin(day)
             in_service = self.system.operating.generators.in_service
             demand_mw = _total_demand_mw(self._forecast, day.hours)
             truthful = self._conditions(day).truthful_orders(in_service)

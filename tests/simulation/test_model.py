@@ -6,6 +6,7 @@ from datetime import date
 import mesa
 import pandas as pd
 import pytest
+from threadpoolctl import ThreadpoolController
 
 import market_sim
 from tests.networks import CASES
@@ -69,3 +70,18 @@ def test_a_run_on_the_formulation_has_the_parametric_engine_s_lmps():
             assert type(model.iso.markets.market).__name__.lower() == f"{engine}engine"
     assert lmps[0].std(axis=1).max() > 1  # congested
     pd.testing.assert_frame_equal(*lmps, atol=1e-6)
+
+
+@pytest.mark.parametrize("call", ["step", "observations"])
+def test_a_model_works_on_one_thread_and_leaves_the_callers_setting(call, monkeypatch):
+    blas, seen = ThreadpoolController().select(user_api="blas"), []
+    if not blas.info():
+        pytest.skip("this BLAS has no setting for threads")
+
+    def threads():
+        return {library["num_threads"] for library in blas.info()}
+
+    with market_sim.Model(FLAT) as model, blas.limit(limits=2):
+        monkeypatch.setattr(model.iso, "start_year", lambda: seen.append(threads()))
+        getattr(model, call)()
+        assert (seen, threads()) == ([{1}], {2})
