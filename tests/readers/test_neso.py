@@ -227,6 +227,22 @@ def test_a_bad_register_is_refused(copy, old, new, cause):
         read_case(copy)
 
 
+def test_a_register_with_only_its_headings_is_refused(copy):
+    (copy / "tec-register.csv").write_text(REGISTER.splitlines()[0])
+    with pytest.raises(InputError, match=r"tec-register\.csv.*lists no plant"):
+        read_case(copy)
+
+
+def test_empty_rows_and_columns_before_appendix_g_change_nothing(copy):
+    book = openpyxl.load_workbook(file := copy / "ETYS 2024 Appendix-G.xlsx")
+    book["demand data"].insert_cols(1, 2)
+    book["demand data"].insert_rows(1)
+    book.save(file)
+    loads = read_case(copy).network.loads
+    expected = {"DBEAU2-": 100, "DBURW11": 900, "DDRAX41": 200, "DDRAX42": 200}
+    assert by_name(loads.name, loads.mw) == expected
+
+
 def test_a_bad_folder_or_year_is_refused(copy, tmp_path):
     with pytest.raises(InputError, match="from 2024; choose a year"):
         read_case(copy, 2020)

@@ -81,8 +81,12 @@ def _zonal_demand(path: Path) -> tuple[int, dict[str, float]]:
 
 
 def _rows(path: Path, name: str) -> _Rows:
+    """A sheet's rows with their numbers, from its first column that is not empty."""
     sheet = read_sheet(path, lambda cells: 0, name)
-    return list(zip(sheet.numbers[sheet.rows].tolist(), sheet.cells(sheet.rows), strict=True))
+    rows = list(zip(sheet.numbers[sheet.rows].tolist(), sheet.cells(sheet.rows), strict=True))
+    filled = (at for _, cells in rows for at, cell in enumerate(cells) if cell_text(cell))
+    first = min(filled, default=0)
+    return [(number, cells[first:]) for number, cells in rows]
 
 
 def _mw(cell: object, path: Path, place: str) -> float:

@@ -56,6 +56,8 @@ class Capacity:
 def read_registers(plants: Path, interconnectors: Path | None) -> list[Capacity]:
     """An interconnector counts with its capacity to import."""
     found = _read(plants, "MW Connected", "MW Increase / Decrease", ["Plant Type"])
+    if not found:
+        raise InputError("this register lists no plant with any MW", plants)
     if interconnectors:
         found += _read(
             interconnectors, "MW Import - Current", "MW Import - Increase / Decrease", []
