@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mechanisms.arrays import Ints
+from mechanisms.arrays import Bools, Ints
 from mechanisms.errors import InputError, listing
 from scenarios.problems import Problems, quoted
 from scenarios.tabular.cells import (
@@ -77,6 +77,8 @@ class TableBody:
         for at in np.flatnonzero(self._past_headings(rows)).tolist() if not sheet.name else []:
             cause = "this row has more cells than the header; quote any cell that holds a separator"
             self.problems.add(cause, self.path, self.places[at])
+        if numbers := listing(self.columns_without_heading()):
+            self.notes += (f"Columns of {self.title} without a heading are not used: {numbers}.",)
 
         # Titles, comments and a row of units may say what the values are.
         first = sheet.numbers[rows[0]] if len(rows) else 0
@@ -90,6 +92,11 @@ class TableBody:
         """Make these rows of the sheet the table's rows."""
         self.rows = rows
         self.places = Places(self._prefix, self.sheet.numbers[rows])
+
+    def columns_without_heading(self) -> list[int]:
+        """Those that hold values, counted from 1. The first may be an index, as pandas writes."""
+        blank = (at for at, heading in enumerate(self.headings) if at and not heading)
+        return [at + 1 for at in blank if self._is_filled(at, self.rows).any()]
 
     def _header_row(self, score: HeaderScore) -> int:
         fit = [(score(cells), filled(cells)) for cells in self.sheet.top]
@@ -181,6 +188,9 @@ class TableBody:
     def _past_headings(self, rows: Ints) -> Ints:
         """How many cells each row has beyond the last heading."""
         count = np.zeros(len(rows), np.intp)
-        for column in self.sheet.columns[len(self.headings) :]:
-            count += matches(take(column, rows), "(?s).")
+        for at in range(len(self.headings), len(self.sheet.columns)):
+            count += self._is_filled(at, rows)
         return count
+
+    def _is_filled(self, column: int, rows: Ints) -> Bools:
+        return matches(take(self.sheet.columns[column], rows), "(?s).")

@@ -168,6 +168,12 @@ def test_an_unknown_name_is_refused(source, tmp_path):
     assert "generator oil: there is no bus ''" in refusal(read_case, source)
 
 
+def test_a_series_that_has_lost_a_heading_is_refused(source, tmp_path):
+    source.export_to_csv_folder(tmp_path)
+    (tmp_path / "loads-p_set.csv").write_text(",,town\n0,5,1\n1,5,1\n2,5,1\n3,5,1\n")
+    assert "row 1: column 2 has values but no heading" in refusal(read_case, tmp_path)
+
+
 @pytest.mark.parametrize(
     ("header", "row"),
     [

@@ -161,3 +161,17 @@ def test_pyarrow_and_the_csv_module_find_the_same_cells(tmp_path_factory, rows, 
         return dict(zip(sheet.numbers[sheet.rows], found, strict=True))
 
     assert cells(0) == cells(10**9)
+
+
+@pytest.mark.parametrize(
+    ("content", "notes"),
+    [
+        ("line,,annual_cost\nL1-2,7,1\n", ["Columns of t.csv without a heading are not used: 2."]),
+        ("line,,annual_cost\nL1-2,,1\n", []),
+        (",line,annual_cost\n0,L1-2,1\n", []),
+    ],
+    ids=["values", "a spacer", "an index"],
+)
+def test_values_without_a_heading_are_not_dropped_silently(content, notes, tmp_path):
+    (tmp_path / "t.csv").write_text(content)
+    assert list(read_table(tmp_path / "t.csv", ["line", "annual_cost"]).notes) == notes

@@ -130,6 +130,9 @@ def _open_series(file: Path, names: NameIndex) -> InputTable:
     with _table(file, score) as table:
         if len(table.headings) < 2:
             raise InputError("there is no column of values", file, table.header_place)
+        for number in table.columns_without_heading():
+            cause = f"column {number} has values but no heading; name its {names.noun}"
+            table.problems.add(cause, file, table.header_place)
         table.headings[0] = ""
         places = [table.header_place] * len(table.headings)
         names.find_all(table.headings, file, places, table.problems)
