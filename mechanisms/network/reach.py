@@ -5,8 +5,8 @@ So a block of hours is traced together, and each step along an arc is one short 
 A library's sparse solver would have to be set up for every hour, and would visit every bus.
 
 Flows reverse within a block, so no order of the buses is upstream first in all of its hours.
-Gaussian elimination adds arcs that bypass the buses numbered below both of their ends. Then one
-sweep up the numbers and one down are exact, whichever way the flows run, and round loops too.
+The sharing equations of all its hours are therefore LU-factorised on one sparsity pattern, whose
+entries are arcs. Forward and back substitution are then exact, even where flows run round loops.
 """
 
 from functools import lru_cache
@@ -28,7 +28,7 @@ class EliminationArcs(NamedTuple):
 
     number: Ints  # (buses,): each bus's place in the order of elimination; the rest go by this
     first: Ints  # (buses + 1,): where each bus's arcs start
-    own: Ints  # (buses,): its arc to itself, which parts those down from those up
+    own: Ints  # (buses,): its arc to itself, between those to lower and to higher numbers
     head: Ints  # (arcs,)
 
     def between(self, from_bus: Ints, to_bus: Ints) -> Ints:
@@ -156,18 +156,10 @@ def _spread(
     _, first, own, head = arcs
     buses, hours = mix.shape
     passing = np.zeros(hours)
-    is_reached[origin] = True
-    for step in range(origin, 2 * buses):
-        is_going_up = step < buses
-        bus = step if is_going_up else 2 * buses - 1 - step
-        if not is_reached[bus]:
-            continue
-        if is_going_up:
-            for hour in range(hours):
-                mix[bus, hour] *= share[own[bus], hour]
-        for hour in range(hours):
+
+    def pass_on(bus: int, start: int, stop: int) -> None:
+        for hour in range(hours):  # a copy, so that the loop below can use vector instructions
             passing[hour] = mix[bus, hour]
-        start, stop = (own[bus] + 1, first[bus + 1]) if is_going_up else (first[bus], own[bus])
         for arc in range(start, stop):
             if is_used[arc]:
                 fed, passed = head[arc], 0.0
@@ -176,3 +168,13 @@ def _spread(
                     mix[fed, hour] += part
                     passed += part
                 is_reached[fed] |= passed > 0
+
+    is_reached[origin] = True
+    for bus in range(origin, buses):  # forward substitution
+        if is_reached[bus]:
+            for hour in range(hours):
+                mix[bus, hour] *= share[own[bus], hour]
+            pass_on(bus, own[bus] + 1, first[bus + 1])
+    for bus in range(buses - 1, -1, -1):  # back substitution
+        if is_reached[bus]:
+            pass_on(bus, first[bus], own[bus])

@@ -76,8 +76,8 @@ def _add_by_reach(
     arcs = reach.elimination_arcs(branches.from_bus, branches.to_bus, buses)
 
     def by_number(bus: Ints) -> reach.Groups:
-        members = np.argsort(arcs.number[bus], kind="stable")
-        return np.searchsorted(arcs.number[bus[members]], np.arange(buses + 1)), members
+        members = Grouping(arcs.number[bus], buses).matrix
+        return members.indptr.astype(np.intp), members.indices.astype(np.intp)
 
     sources_at, sinks_at = by_number(sources.bus), by_number(sinks.bus)
     for start in range(0, len(hours), _HOURS_AT_ONCE):
