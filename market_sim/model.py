@@ -22,6 +22,7 @@ from market_sim.recording.tariff_year import TariffYear
 from market_sim.recording.year import year_tables
 from market_sim.result import Result
 from market_sim.simulation import checkpoint
+from market_sim.simulation.asset_costs import pay_annuities, pay_fixed_om
 from market_sim.simulation.calendar import Calendar, MarketDate, every_day, every_year
 from market_sim.simulation.day_ahead import DayAhead
 from market_sim.simulation.ftr import auction_ftrs, settle_ftrs
@@ -39,9 +40,8 @@ from mechanisms.market.lmp import average_price
 from mechanisms.market.markups import MarkupLog
 from mechanisms.market.offers import CostSegments
 from mechanisms.settlement.ftr import settlement_price
-from mechanisms.settlement.ledger import BUILDERS
 from mechanisms.settlement.metering import MarketDay, Period
-from scenarios.case import CaseLike, hours_in
+from scenarios.case import CaseLike
 from scenarios.load import opened_scenario
 from scenarios.scenario import Scenario
 from scenarios.tariffs_only import can_invest, clears_forecasts
@@ -363,17 +363,9 @@ class Model(mesa.Model):
         self._unmetered = []
 
     def _post_bills(self, day: MarketDate) -> None:
-        scenario, ledger = self.system.scenario, self.participants.ledger
         self._meter()
         billed = self.iso.bill(self.transcos, day.billed_share)
-        units, days = np.arange(len(scenario.unit_annuity)), hours_in(day.date.year) / 24
-        annuity = scenario.unit_annuity * billed.days_registered[units] / days
-        ledger.post("annuity", units, BUILDERS, annuity)
-        lines = self.system.grid.base.branches
-        for row in (lines.row[name] for name in scenario.new_lines):
-            if lines.in_service[row]:
-                cost = lines.annual_cost[row] * day.billed_share
-                ledger.post("annuity", lines.owner[row], BUILDERS, cost)
+        pay_annuities(self.system, self.participants.ledger, day, billed.days_registered)
 
     def _close_year(self, year: int) -> None:
         system, participants, log = self.system, self.participants, self._log
@@ -395,11 +387,7 @@ class Model(mesa.Model):
         self.checkpoint = {"year": year} | checkpoint.take(system, participants.ledger, self.agents)
 
     def _pay_for_projects(self, year: int) -> None:
-        finance, ledger = self.participants.finance, self.participants.ledger
-        for candidate in (project.candidate for project in self.system.grid.projects):
-            ledger.post(
-                "upkeep", candidate.owner, BUILDERS, finance.fixed_om * candidate.capital_cost
-            )
+        pay_fixed_om(self.system, self.participants)
 
     def _invest(self, year: int, line_rent: Floats) -> Decided:
         decided = decide(self.system, self.participants, year, line_rent)
