@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from mechanisms.arrays import Bools, Floats, Grouping, Ints, ratio
 from mechanisms.network.components import Network
@@ -119,9 +119,13 @@ def source_mix(network: Network, flow_mw: Floats, source_bus: Ints, source_mw: F
     for hour in _sweep(mix, order, tail, head, arc_share, source_bus, own_share):
         inflow = sparse.csc_array((arc_share[:, hour], (head, tail)), shape=(buses, buses))
         own = Grouping(source_bus, buses, own_share[:, hour]).matrix.toarray()
-        passing = (1 + _LEAK) * sparse.eye_array(buses, format="csc")
-        mix[:, :, hour] = splu(passing - inflow).solve(own)
+        mix[:, :, hour] = factorise_sharing(inflow).solve(own)
     return mix.transpose(2, 0, 1)
+
+
+def factorise_sharing(shares: sparse.sparray) -> SuperLU:
+    """LU factors that solve ``x = shares @ x + b``, where `shares` is (buses, buses)."""
+    return splu(sparse.csc_array((1 + _LEAK) * sparse.eye_array(shares.shape[0]) - shares))
 
 
 def _shares(network: Network, flow_mw: Floats, source_bus: Ints, source_mw: Floats) -> _Shares:

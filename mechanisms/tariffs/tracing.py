@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from mechanisms.arrays import Floats, Grouping, Ints, ratio
+from mechanisms.network.tracing import factorise_sharing
 from mechanisms.options import with_options
 from mechanisms.tariffs.ac_state import AcState
 from mechanisms.tariffs.base import MethodTraits, TariffBase, without_rounding
@@ -75,9 +75,7 @@ class _Trace:
         self.on_lines = sparse.csr_array(sign * (at_from - at_to))
         # A line fed from both ends loses all that it takes, and delivers nothing.
         to_from, to_to = (Grouping(ends[e], buses, 1.0 * (into_mw[e] < 0)).matrix for e in (0, 1))
-        passed_on = to_to @ at_from + to_from @ at_to
-        # The leak keeps the matrix regular when a flow circulates with no way out.
-        self._factors = splu(sparse.csc_array((1 + 1e-14) * sparse.eye_array(buses) - passed_on))
+        self._factors = factorise_sharing(to_to @ at_from + to_from @ at_to)
 
     def use(self, users: Ints) -> Floats:
         """Each user's from-to flow per MW: (lines, users)."""
