@@ -49,6 +49,7 @@ from scenarios.year_hours import YearHours
 
 METERED_CELLS = 100_000  # hours times buses that wait to be metered together
 # BLAS threads gain nothing on matrices this small, and models side by side fight for the cores.
+# One controller is kept, since `threadpool_limits` would search for the libraries at every step.
 _one_thread = partial(ThreadpoolController().limit, limits=1, user_api="blas")
 
 
